@@ -1,0 +1,115 @@
+import type { Edit } from '../io/edits.js';
+import type { Layout, Reader } from '../io/reader.js';
+
+export type Format = 'elf' | 'macho' | 'pe';
+
+/** An instruction set. Word size and byte order are in the image's layout. */
+export type Cpu =
+  'x86' | 'x86_64' | 'arm' | 'aarch64' | 'ppc' | 'mips' | 'sparc' | 's390' | 'riscv' | 'ia64' | 'other';
+
+/** Link-time addresses, half-open. */
+export interface AddressRange {
+  readonly start: bigint;
+  readonly end: bigint;
+}
+
+/** Memory that the loader maps. Past `fileSize` it is zero. */
+export interface Segment extends AddressRange {
+  readonly name: string;
+  /** From the start of the image's reader. */
+  readonly offset: number;
+  readonly fileSize: number;
+  readonly readable: boolean;
+  readonly writable: boolean;
+  readonly executable: boolean;
+}
+
+/** A named part of the loaded image. Sections that are not loaded are left out. */
+export interface Section extends AddressRange {
+  /** `.text`, `fipstx`, or `__TEXT,__text`. */
+  readonly name: string;
+  readonly writable: boolean;
+  readonly executable: boolean;
+}
+
+/** A defined symbol. */
+export interface ImageSymbol {
+  /** As in C: without the underscore that Mach-O and i386 COFF add. */
+  readonly name: string;
+  /** Without the Thumb bit. On ppc64 ELFv1 a function's address is that of its descriptor. */
+  readonly address: bigint;
+  /** 0 where the format gives none. */
+  readonly size: number;
+  readonly kind: 'function' | 'object' | 'other';
+  readonly thumb: boolean;
+  readonly local: boolean;
+}
+
+export interface SymbolTable {
+  /**
+   * Every symbol whose name contains one of the ASCII `fragments`, once for each name and address.
+   * It makes strings only of the names that match, so ask for all that you need in one call.
+   */
+  find(fragments: readonly string[]): ImageSymbol[];
+  /** Every defined symbol, in no order and perhaps twice. Slow on a large table: for explanations. */
+  all(): Iterable<ImageSymbol>;
+}
+
+/** Bytes that the loader (in an object file, the linker) rewrites. */
+export interface Relocation {
+  readonly address: bigint;
+  readonly size: number;
+  /** The format's own name for it, such as `R_X86_64_RELATIVE` or `chained rebase`. */
+  readonly type: string;
+  /** Whether the bytes become an address in this image, one in another, or something else. */
+  readonly kind: 'internal' | 'import' | 'other';
+  /** For `internal`: the link-time address that is stored, whatever the file holds in place. */
+  readonly target?: bigint;
+  readonly symbol?: string;
+}
+
+export interface Placement {
+  /** The address of the image's first byte when it is not moved. */
+  readonly base: bigint;
+  /** `maybe`: only when the base is taken. `always`: position-independent, or marked for ASLR. */
+  readonly moves: 'never' | 'maybe' | 'always';
+}
+
+export interface Signature {
+  readonly kind: 'ad-hoc' | 'certificate';
+  /** Whether the signed hashes still match the file. Says nothing of the signer. Reads the whole image. */
+  isCurrent(): boolean;
+}
+
+/** One loadable image: a whole file, or a slice of a fat one. */
+export interface Image {
+  readonly format: Format;
+  /** The name that reports show and `--arch` takes: `x86_64`, `armv7s`, `ppc64le`. */
+  readonly arch: string;
+  readonly cpu: Cpu;
+  readonly layout: Layout;
+  /** An ELF object has no addresses, so its file offsets serve as them. */
+  readonly kind: 'executable' | 'library' | 'object';
+  readonly reader: Reader;
+  /** In address order. */
+  readonly segments: readonly Segment[];
+  readonly sections: readonly Section[];
+  readonly placement: Placement;
+  readonly entryPoint: bigint | undefined;
+  /** A pointer to a function points at its entry point and TOC pointer (ppc64 ELFv1). */
+  readonly usesFunctionDescriptors: boolean;
+  /** Spans that the file stores encrypted, so that its bytes are not those in memory. */
+  readonly encrypted: readonly AddressRange[];
+  readonly symbols: SymbolTable;
+  /** The GNU build ID, Mach-O UUID or CodeView GUID and age, in hex. */
+  buildId(): string | undefined;
+  /** Decoded anew, and lazily, on each call. Includes implicit ones, such as the MIPS GOT's. */
+  relocations(): Iterable<Relocation>;
+  signature(): Signature | undefined;
+  /**
+   * The further edits that keep the container right after `edits`: ad-hoc page hashes, a checksum.
+   * All offsets count from the start of the file. It computes them from the content, so it also
+   * completes a patch that was cut short; edits that change nothing may be included.
+   */
+  followUpEdits(edits: readonly Edit[]): Edit[];
+}

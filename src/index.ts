@@ -1,0 +1,13 @@
+export type { Format } from './image/image.js';
+export { IncorekitError, type ErrorCode } from './io/errors.js';
+export type { Input, Options } from './options.js';
+export type {
+  FileReport,
+  FileStatus,
+  ModuleReport,
+  ModuleStatus,
+  RangeReport,
+  SlotReport,
+} from './report.js';
+export type { Finding, FoundBy, HashName, SchemeName } from './schemes/module.js';
+export { verify } from './verify.js';

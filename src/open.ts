@@ -1,0 +1,70 @@
+import { readImages } from './formats.js';
+import type { Format, Image } from './image/image.js';
+import { IncorekitError } from './io/errors.js';
+import { FileSource, openRegularFile } from './io/file-source.js';
+import { Reader } from './io/reader.js';
+import { memorySource, type ByteSource } from './io/source.js';
+import type { Input, Options } from './options.js';
+
+export interface Binary {
+  readonly path: string | null;
+  readonly source: ByteSource;
+  readonly format: Format;
+  readonly images: readonly Image[];
+}
+
+export function openSource(input: Input): ByteSource {
+  if (input instanceof Uint8Array) return memorySource(input);
+  if (typeof input !== 'string') throw new IncorekitError('usage', 'expected a path or a Uint8Array');
+  return new FileSource(openRegularFile(input));
+}
+
+const ARCH_ALIASES: Readonly<Record<string, string>> = {
+  arm64: 'aarch64',
+  amd64: 'x86_64',
+  x64: 'x86_64',
+  'x86-64': 'x86_64',
+  x86: 'i386',
+  i686: 'i386',
+};
+
+function selectArch(images: readonly Image[], wanted: string | undefined): readonly Image[] {
+  if (wanted === undefined) return images;
+  const name = ARCH_ALIASES[wanted] ?? wanted;
+  const exact = images.filter((image) => image.arch === name);
+  // `arm` also stands for armv7 and its siblings.
+  const selected = exact.length > 0 ? exact : images.filter((image) => image.cpu === name);
+  if (selected.length > 0) return selected;
+  const present = images.map((image) => image.arch).join(', ');
+  throw new IncorekitError('no-such-arch', `has no code for ${wanted}, only for ${present}`);
+}
+
+export function parseBinary(path: string | null, source: ByteSource, options: Options): Binary {
+  if (source.size === 0) throw new IncorekitError('empty-file', 'is empty');
+  const { format, images } = readImages(new Reader(source));
+  return { path, source, format, images: selectArch(images, options.arch) };
+}
+
+/** Runs `use` on a source, and rejects the outcome if the file changed meanwhile. */
+export function withSource<T>(input: Input, use: (source: ByteSource) => T): T {
+  const source = openSource(input);
+  try {
+    let result: T;
+    try {
+      result = use(source);
+    } catch (error) {
+      // A file that is being written looks malformed; the change is the true cause.
+      if (error instanceof IncorekitError && error.code === 'malformed') source.assertUnchanged();
+      throw error;
+    }
+    source.assertUnchanged();
+    return result;
+  } finally {
+    source.close();
+  }
+}
+
+export function withBinary<T>(input: Input, options: Options, use: (binary: Binary) => T): T {
+  const path = typeof input === 'string' ? input : null;
+  return withSource(input, (source) => use(parseBinary(path, source, options)));
+}

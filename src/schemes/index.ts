@@ -1,0 +1,3 @@
+import type { Scheme } from './module.js';
+
+export const SCHEMES: readonly Scheme[] = [];
