@@ -1,0 +1,6 @@
+import type { Command } from '../command.js';
+
+/** In the order of `--help`. A run loads only the command that it names. */
+export const COMMANDS = new Map<string, () => Promise<{ command: Command }>>([
+  ['verify', () => import('./verify.js')],
+]);

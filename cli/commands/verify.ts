@@ -1,0 +1,36 @@
+import type { FileReport } from '../../src/report.js';
+import { verify } from '../../src/verify.js';
+import { defineCommand } from '../command.js';
+import { ANALYSIS_OPTIONS, JSON_OPTION, QUIET_OPTION, STRICT_OPTION } from '../options.js';
+import { print, printJson } from '../output.js';
+import { describeVerdict, forEachFile, moduleLabel, NO_MODULE, printFindings } from '../reports.js';
+import { EXIT, verdictStatus } from '../status.js';
+
+function verdictLines(report: FileReport): string[] {
+  if (report.modules.length === 0) return [`${report.path}: ${NO_MODULE}`];
+  if (verdictStatus(report) === EXIT.ok) return [`${report.path}: OK`];
+  return report.modules.map((module) => `${moduleLabel(report, module)}: ${describeVerdict(module)}`);
+}
+
+export const command = defineCommand({
+  operands: 'FILE...',
+  describe: 'Check that the embedded digest is the one that the program will compute',
+  options: { ...JSON_OPTION, ...QUIET_OPTION, ...STRICT_OPTION, ...ANALYSIS_OPTIONS },
+  examples: [
+    ['libcrypto.so app.exe', 'Check two files'],
+    ['--strict --quiet dist/*.dll', 'Gate a release, failing on warnings too'],
+    ['--symbols app.debug app', 'Check a stripped file with the help of its debug file'],
+  ],
+  run: (paths, options) =>
+    forEachFile(paths, options.json, (path) => {
+      const report = verify(path, options);
+      const status = verdictStatus(report, options.strict);
+      if (options.json) {
+        printJson(report);
+      } else {
+        if (!options.quiet || status !== EXIT.ok) print(...verdictLines(report));
+        printFindings(report, options);
+      }
+      return status;
+    }),
+});

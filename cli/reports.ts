@@ -1,0 +1,68 @@
+import { IncorekitError } from '../src/io/errors.js';
+import { errorReport, type FileReport, type ModuleReport } from '../src/report.js';
+import { complain, printError, printJson } from './output.js';
+import { describeFailure } from './start.js';
+import { EXIT, worstStatus } from './status.js';
+
+/** Says why a file failed: one line on stderr, and with `json` an error report on stdout too. */
+export function reportFailure(path: string, error: unknown, json: boolean): number {
+  const message = describeFailure(error);
+  const code = error instanceof IncorekitError ? error.code : 'read-failed';
+  if (json) printJson(errorReport(path, new IncorekitError(code, message)));
+  complain(`${path}: ${message}`);
+  return EXIT.error;
+}
+
+/** Runs `handle` on each file, goes on after a failure, and returns the worst exit status. */
+export function forEachFile(
+  paths: readonly string[],
+  json: boolean,
+  handle: (path: string) => number,
+): number {
+  let status: number = EXIT.ok;
+  for (const path of paths) {
+    try {
+      status = worstStatus(status, handle(path));
+    } catch (error) {
+      status = worstStatus(status, reportFailure(path, error, json));
+    }
+  }
+  return status;
+}
+
+/** `FILE`, or `FILE (ARCH)` and the like where it takes that to tell a file's modules apart. */
+export function moduleLabel({ path, modules }: FileReport, module: ModuleReport): string {
+  const details = (['arch', 'scheme'] as const)
+    .filter((key) => modules.some((other) => other[key] !== module[key]))
+    .map((key) => module[key]);
+  return details.length > 0 ? `${path} (${details.join(', ')})` : `${path}`;
+}
+
+export const NO_MODULE = 'no-module: no FIPS module was found';
+
+/** `OK`, or the status with its cause. */
+export function describeVerdict({ status, computed, embedded, reason, findings }: ModuleReport): string {
+  switch (status) {
+    case 'valid': {
+      const errors = findings.filter(({ severity }) => severity === 'error').map(({ code }) => code);
+      if (errors.length === 0) return 'OK';
+      return `FAILED: the digest matches, but the self-test cannot pass (${[...new Set(errors)].join(', ')})`;
+    }
+    case 'mismatch':
+      return `mismatch: computed ${computed}, but the file holds ${embedded ?? 'no such digest'}`;
+    case 'unpatched':
+      return `unpatched: no digest was embedded; incorekit embed would write ${computed}`;
+    case 'undetermined':
+      return `undetermined: ${reason ?? 'the digest could not be proven'}`;
+  }
+}
+
+/** Prints findings on stderr. With `quiet`, only those that fail the run. */
+export function printFindings(report: FileReport, { quiet = false, strict = false } = {}): void {
+  for (const module of report.modules) {
+    for (const { severity, code, message } of module.findings) {
+      if (quiet && severity !== 'error' && !(strict && severity === 'warning')) continue;
+      printError(`${moduleLabel(report, module)}: ${severity}: ${message} [${code}]`);
+    }
+  }
+}

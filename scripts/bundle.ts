@@ -1,0 +1,104 @@
+import { build, type BuildOptions, type Metafile, type Plugin } from 'esbuild';
+import { randomUUID } from 'node:crypto';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { PROGRAMS } from '../cli/programs.js';
+
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+export const DIST = join(ROOT, 'dist');
+
+const SHEBANG = '#!/usr/bin/env node\n';
+
+/** By a rename, so that a program that is starting never sees half a file. */
+function publish(name: string, content: string): void {
+  const path = join(DIST, name);
+  if (existsSync(path) && readFileSync(path, 'utf8') === content) return;
+  mkdirSync(dirname(path), { recursive: true });
+  const temporary = `${path}.${randomUUID()}`;
+  writeFileSync(temporary, content, { mode: content.startsWith(SHEBANG) ? 0o755 : 0o644 });
+  renameSync(temporary, path);
+}
+
+/** `workerFile` is an expression for the file that src/threads.ts starts. */
+async function bundle(
+  workerFile: string,
+  options: BuildOptions,
+): Promise<{ code: string; metafile: Metafile }> {
+  const { outputFiles, metafile } = await build({
+    absWorkingDir: ROOT,
+    bundle: true,
+    platform: 'node',
+    target: 'node20',
+    // Node starts CommonJS sooner than an ES module, and a real import() would load the module loader.
+    format: 'cjs',
+    supported: { 'dynamic-import': false },
+    packages: 'external',
+    banner: { js: `"use strict";\nconst WORKER_FILE = ${workerFile};` },
+    logLevel: 'warning',
+    ...options,
+    write: false,
+    metafile: true,
+  });
+  return { code: outputFiles.map(({ text }) => text).join(''), metafile };
+}
+
+async function buildLibraryFile(name: string): Promise<void> {
+  const { code } = await bundle('`${__dirname}/worker.js`', { entryPoints: [`src/${name}.ts`] });
+  publish(`${name}.js`, code);
+}
+
+async function buildProgram(name: string): Promise<void> {
+  const contents = `
+    import { main } from './${name === 'incorekit' ? name : `compat/${name}`}.js';
+    import { start } from './start.js';
+    start('${name}', main);`;
+  const stdin = { contents, resolveDir: join(ROOT, 'cli'), sourcefile: `${name}.js` };
+  const { code } = await bundle('`${__dirname}/../worker.js`', { stdin });
+  publish(`bin/${name}.js`, SHEBANG + code);
+}
+
+/** The ES module build of yargs finds its files by import.meta.url, which a CommonJS bundle lacks. */
+const commonJsYargs: Plugin = {
+  name: 'commonjs-yargs',
+  setup(builder) {
+    const { resolve } = createRequire(import.meta.url);
+    builder.onResolve({ filter: /^yargs\/yargs$/ }, ({ path }) => ({ path: resolve(path) }));
+  },
+};
+
+function licenceOf(folder: string): string {
+  const { name, version } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+  if (!file) throw new Error(`${name} has no licence file to bundle`);
+  return `${name} ${version}\n\n${readFileSync(join(folder, file), 'utf8').trim()}`;
+}
+
+function licenceComment({ inputs }: Metafile): string {
+  const packages = Object.keys(inputs).flatMap(
+    (input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? [],
+  );
+  const licences = ['.', ...new Set(packages.sort())].map((folder) => licenceOf(join(ROOT, folder)));
+  return `/*! This file holds the following software.\n\n${licences.join('\n\n---\n\n').replaceAll('*/', '* /')}\n*/\n`;
+}
+
+async function buildStandalone(): Promise<void> {
+  const { code, metafile } = await bundle('__filename', {
+    entryPoints: ['cli/standalone.ts'],
+    packages: 'bundle',
+    plugins: [commonJsYargs],
+  });
+  publish('incorekit-standalone.cjs', SHEBANG + code + licenceComment(metafile));
+}
+
+/** Builds all of dist/ but the type declarations. */
+export async function buildBundles(): Promise<void> {
+  publish('package.json', '{ "type": "commonjs" }\n');
+  const results = await Promise.allSettled([
+    ...['index', 'worker'].map(buildLibraryFile),
+    ...[...PROGRAMS.keys()].map(buildProgram),
+    buildStandalone(),
+  ]);
+  for (const result of results) if (result.status === 'rejected') throw result.reason;
+}

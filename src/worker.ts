@@ -1,0 +1,2 @@
+/** What a thread from `startWorker` runs. */
+export {};

@@ -1,0 +1,20 @@
+import { fileURLToPath } from 'node:url';
+import { defineConfig } from 'vitest/config';
+
+const MINUTE = 60_000;
+
+// `--mode system` selects the tests that need more than Node.
+export default defineConfig(({ mode }) => {
+  const system = mode === 'system';
+  const timeout = system ? 10 * MINUTE : 2 * MINUTE;
+  return {
+    define: { WORKER_FILE: JSON.stringify(fileURLToPath(new URL('dist/worker.js', import.meta.url))) },
+    test: {
+      include: [system ? 'test/system/**/*.test.ts' : 'test/**/*.test.ts'],
+      exclude: system ? [] : ['test/system/**'],
+      globalSetup: 'test/support/global-setup.ts',
+      testTimeout: timeout,
+      hookTimeout: timeout,
+    },
+  };
+});
