@@ -11,3 +11,7 @@ export type {
 } from './report.js';
 export type { Finding, FoundBy, HashName, SchemeName } from './schemes/module.js';
 export { verify } from './verify.js';
+export { digest, type ModuleDigest } from './digest.js';
+export type { EmbedWarning } from './embed-plan.js';
+export { embed, type EditReport, type EmbedOptions, type EmbedReport } from './embed.js';
+export { UnprovenError } from './unproven.js';

@@ -45,26 +45,33 @@ export function parseBinary(path: string | null, source: ByteSource, options: Op
   return { path, source, format, images: selectArch(images, options.arch) };
 }
 
-/** Runs `use` on a source, and rejects the outcome if the file changed meanwhile. */
+/** Runs `read`, and rejects its outcome if the file changed meanwhile. */
+export function whileUnchanged<T>(source: ByteSource, read: () => T): T {
+  let result: T;
+  try {
+    result = read();
+  } catch (error) {
+    // A file that is being written looks malformed; the change is the true cause.
+    if (error instanceof IncorekitError) source.assertUnchanged();
+    throw error;
+  }
+  source.assertUnchanged();
+  return result;
+}
+
 export function withSource<T>(input: Input, use: (source: ByteSource) => T): T {
   const source = openSource(input);
   try {
-    let result: T;
-    try {
-      result = use(source);
-    } catch (error) {
-      // A file that is being written looks malformed; the change is the true cause.
-      if (error instanceof IncorekitError && error.code === 'malformed') source.assertUnchanged();
-      throw error;
-    }
-    source.assertUnchanged();
-    return result;
+    return whileUnchanged(source, () => use(source));
   } finally {
     source.close();
   }
 }
 
+export function pathOf(input: Input): string | null {
+  return typeof input === 'string' ? input : null;
+}
+
 export function withBinary<T>(input: Input, options: Options, use: (binary: Binary) => T): T {
-  const path = typeof input === 'string' ? input : null;
-  return withSource(input, (source) => use(parseBinary(path, source, options)));
+  return withSource(input, (source) => use(parseBinary(pathOf(input), source, options)));
 }

@@ -12,6 +12,9 @@ export type ErrorCode =
   | 'limit-exceeded'
   | 'no-such-arch'
   | 'symbols-mismatch'
+  | 'no-module'
+  | 'undetermined' // A range or the slot could not be proven.
+  | 'cannot-pass' // No value in the slot would make the self-test pass.
   | 'signed'
   | 'encrypted'
   | 'read-only'

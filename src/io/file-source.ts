@@ -14,6 +14,10 @@ function describeKind(stats: BigIntStats): string {
   return stats.isSocket() ? 'a socket' : 'a device';
 }
 
+export function notAFile(stats: BigIntStats): IncorekitError {
+  return new IncorekitError('not-a-file', `is ${describeKind(stats)}, not a regular file`);
+}
+
 export function openRegularFile(path: string | Buffer): OpenFile {
   let descriptor: number;
   try {
@@ -25,13 +29,22 @@ export function openRegularFile(path: string | Buffer): OpenFile {
   const stats = fstatSync(descriptor, { bigint: true });
   if (!stats.isFile()) {
     closeSync(descriptor);
-    throw new IncorekitError('not-a-file', `is ${describeKind(stats)}, not a regular file`);
+    throw notAFile(stats);
   }
   return { descriptor, stats };
 }
 
 function changed(): IncorekitError {
   return new IncorekitError('file-changed', 'changed while it was being read; try again when it is at rest');
+}
+
+export function isSameFile(a: BigIntStats, b: BigIntStats): boolean {
+  return a.dev === b.dev && a.ino === b.ino;
+}
+
+/** Throws unless `now` is the file of `before`, with the same content as far as the system tells. */
+export function assertSameContent(before: BigIntStats, now: BigIntStats): void {
+  if (!isSameFile(before, now) || now.size !== before.size || now.mtimeNs !== before.mtimeNs) throw changed();
 }
 
 /** Positioned reads: memory follows the bytes asked for, not the file's size. */
@@ -59,9 +72,7 @@ export class FileSource implements ByteSource {
   }
 
   assertUnchanged(): void {
-    const before = this.file.stats;
-    const now = fstatSync(this.file.descriptor, { bigint: true });
-    if (now.size !== before.size || now.mtimeNs !== before.mtimeNs) throw changed();
+    assertSameContent(this.file.stats, fstatSync(this.file.descriptor, { bigint: true }));
   }
 
   close(): void {
