@@ -3,4 +3,7 @@ import type { Main } from './start.js';
 /** Each becomes dist/bin/NAME.js and a role of the standalone file. A drop-in's source is compat/NAME.ts. */
 export const PROGRAMS = new Map<string, () => Promise<{ main: Main }>>([
   ['incorekit', () => import('./incorekit.js')],
+  ['incore', () => import('./compat/incore.js')],
+  ['msincore', () => import('./compat/msincore.js')],
+  ['incore_macho', () => import('./compat/incore_macho.js')],
 ]);

@@ -1,3 +1,4 @@
+import type { EmbedReport } from '../src/embed.js';
 import { IncorekitError } from '../src/io/errors.js';
 import { errorReport, type FileReport, type ModuleReport } from '../src/report.js';
 import { complain, printError, printJson } from './output.js';
@@ -65,4 +66,9 @@ export function printFindings(report: FileReport, { quiet = false, strict = fals
       printError(`${moduleLabel(report, module)}: ${severity}: ${message} [${code}]`);
     }
   }
+}
+
+/** Prints on stderr what an `embed` did to the file that its owner should know. */
+export function printWarnings({ path, warnings }: EmbedReport): void {
+  for (const { code, message } of warnings) printError(`${path}: warning: ${message} [${code}]`);
 }

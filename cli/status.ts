@@ -1,4 +1,4 @@
-import type { FileReport, FileStatus } from '../src/report.js';
+import type { FileReport, FileStatus, ModuleReport } from '../src/report.js';
 
 export const EXIT = {
   ok: 0,
@@ -38,4 +38,11 @@ export function verdictStatus(report: FileReport, strict = false): number {
     BY_FILE_STATUS[report.status],
     hasFailingFinding(report, strict) ? EXIT.failed : EXIT.ok,
   );
+}
+
+/** The exit status when a digest cannot be computed or embedded for want of proof. */
+export function unprovenStatus({ modules }: FileReport): number {
+  const isRuledOut = ({ computed, findings }: ModuleReport): boolean =>
+    computed === null && findings.some(({ severity }) => severity === 'error');
+  return modules.some(isRuledOut) ? EXIT.failed : EXIT.unknown;
 }

@@ -17,11 +17,15 @@ export function noModule(report: FileReport): UnprovenError {
   return new UnprovenError('no-module', 'no FIPS module was found', report);
 }
 
+/** The finding that rules out a digest, or else what is missing and how to supply it. */
+export function whyUnproven({ computed, findings, reason }: ModuleReport): string {
+  const error = computed === null && findings.find(({ severity }) => severity === 'error');
+  return error ? `${error.message} [${error.code}]` : (reason ?? 'the module could not be proven');
+}
+
 /** Says what is missing for `module`, and how to leave it out if the file has others. */
 export function undetermined(report: FileReport, module: ModuleReport): UnprovenError {
-  const error = module.findings.find(({ severity }) => severity === 'error');
-  const cause =
-    (error && `${error.message} [${error.code}]`) ?? module.reason ?? 'the module could not be proven';
+  const cause = whyUnproven(module);
   const differing = (['arch', 'scheme'] as const).filter((key) =>
     report.modules.some((other) => other[key] !== module[key]),
   );

@@ -2,5 +2,7 @@ import type { Command } from '../command.js';
 
 /** In the order of `--help`. A run loads only the command that it names. */
 export const COMMANDS = new Map<string, () => Promise<{ command: Command }>>([
+  ['embed', () => import('./embed.js')],
   ['verify', () => import('./verify.js')],
+  ['digest', () => import('./digest.js')],
 ]);

@@ -1,0 +1,36 @@
+import type { FileReport } from '../../src/report.js';
+import { whyUnproven } from '../../src/unproven.js';
+import { verify } from '../../src/verify.js';
+import { defineCommand } from '../command.js';
+import { ANALYSIS_OPTIONS, JSON_OPTION } from '../options.js';
+import { complain, print, printJson } from '../output.js';
+import { forEachFile, moduleLabel, NO_MODULE } from '../reports.js';
+import { EXIT, unprovenStatus } from '../status.js';
+
+function printDigests(report: FileReport): void {
+  if (report.modules.length === 0) complain(`${report.path}: ${NO_MODULE}`);
+  for (const module of report.modules) {
+    const label = moduleLabel(report, module);
+    if (module.computed === null) complain(`${label}: undetermined: ${whyUnproven(module)}`);
+    else print(`${module.computed}  ${label}`);
+  }
+}
+
+export const command = defineCommand({
+  operands: 'FILE...',
+  describe: 'Print the digest that the program will compute; never writes',
+  options: { ...JSON_OPTION, ...ANALYSIS_OPTIONS },
+  examples: [
+    ['libcrypto.so', 'Print a line for each module'],
+    ['--arch arm64 libcrypto.dylib', 'Print the digest of one slice'],
+  ],
+  run: (paths, options) =>
+    forEachFile(paths, options.json, (path) => {
+      const report = verify(path, options);
+      if (options.json) printJson(report);
+      else printDigests(report);
+      const isComputed =
+        report.modules.length > 0 && report.modules.every(({ computed }) => computed !== null);
+      return isComputed ? EXIT.ok : unprovenStatus(report);
+    }),
+});
