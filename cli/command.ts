@@ -59,6 +59,8 @@ function valueOf(name: string, spec: OptionSpec, given: readonly (string | boole
   if (given.some((value) => typeof value !== 'string' || value === '')) {
     throw usageError(`--${name} needs a value`);
   }
+  const stray = given.find((value) => spec.choices?.includes(String(value)) === false);
+  if (stray) throw usageError(`--${name} takes one of ${spec.choices?.join(', ')}, not ${stray}`);
   if (spec.type === 'strings') return given;
   if (spec.type === 'string' || last === undefined) return last;
   if (!/^\d{1,15}$/.test(String(last))) throw usageError(`--${name} takes a whole number, not ${last}`);

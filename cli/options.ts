@@ -18,7 +18,7 @@ export const SELECTION_OPTIONS = {
     choices: ['sha256', 'sha512'],
     describe: 'The hash of a BoringSSL module whose file does not tell',
   },
-  io: { type: 'string', choices: ['auto', 'read', 'mmap'], describe: 'How to read files (default: auto)' },
+  io: { type: 'string', choices: ['auto', 'read', 'mmap'], describe: 'How to read files' },
 } as const satisfies OptionSpecs;
 
 export const ANALYSIS_OPTIONS = {

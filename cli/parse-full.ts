@@ -15,9 +15,13 @@ const EXIT_STATUSES = `Exit status:
 function declare(parser: Argv, name: string, command: Command): Argv {
   parser.usage(`$0 ${name} [options] ${command.operands}\n\n${command.describe}`);
   for (const [option, { type, describe, alias, choices }] of Object.entries(command.options)) {
-    // yargs's own numbers and arrays would accept `1e3` and swallow operands.
+    // yargs's own numbers and arrays would accept `1e3` and swallow operands. `runCommand` checks values.
     const shape = type === 'boolean' ? ({ type } as const) : ({ type: 'string', requiresArg: true } as const);
-    parser.option(option, { ...shape, describe, alias, choices });
+    parser.option(option, {
+      ...shape,
+      describe: choices ? `${describe}: ${choices.join(', ')}` : describe,
+      alias,
+    });
   }
   for (const [args, purpose] of command.examples) parser.example(`$0 ${name} ${args}`, purpose);
   return parser;
@@ -70,7 +74,7 @@ export async function parseFull(args: readonly string[]): Promise<Invocation | s
   const help = `see incorekit ${COMMANDS.has(args[0] ?? '') ? `${args[0]} ` : ''}--help`;
   if (error) throw usageError(`${error.message.replace(/\s*\n\s*/g, ' ')} (${help})`);
   if (invocation) return invocation;
-  if (output || args.includes('--get-yargs-completions')) return output;
+  if (output) return output;
   const problem = operand === undefined ? 'no command given' : `unknown command ${String(operand)}`;
   throw usageError(`${problem}; choose one of ${[...COMMANDS.keys()].join(', ')} (${help})`);
 }

@@ -29,8 +29,7 @@ export async function parsePlain([name = '', ...args]: readonly string[]): Promi
     if (spec.type === 'boolean') value = equals < 0 || undefined;
     else value = equals < 0 ? remaining.next().value : arg.slice(equals + 1);
     if (!value) return undefined;
-    if (value !== true && (value.startsWith('-') || spec.choices?.includes(value) === false))
-      return undefined;
+    if (equals < 0 && value !== true && value.startsWith('-')) return undefined;
     given.set(option, [...(given.get(option) ?? []), value]);
   }
   return { name, command, operands, given };

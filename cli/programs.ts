@@ -6,4 +6,7 @@ export const PROGRAMS = new Map<string, () => Promise<{ main: Main }>>([
   ['incore', () => import('./compat/incore.js')],
   ['msincore', () => import('./compat/msincore.js')],
   ['incore_macho', () => import('./compat/incore_macho.js')],
+  ['fips_standalone_sha1', () => import('./compat/fips_standalone_sha1.js')],
+  ['fipsld', () => import('./compat/fipsld.js')],
+  ['fipslink', () => import('./compat/fipslink.js')],
 ]);

@@ -122,7 +122,7 @@ export function embed(input: Input, options: EmbedOptions = {}): EmbedReport {
   if (output !== undefined && (typeof output !== 'string' || output === '')) {
     throw new IncorekitError('usage', 'expected a path as the output');
   }
-  const source = openSource(input);
+  const source = openSource(input, options);
   try {
     const plan = whileUnchanged(source, () =>
       planEmbedding(parseBinary(pathOf(input), source, options), options),

@@ -1,7 +1,9 @@
+import { isUint8Array } from 'node:util/types';
 import { readImages } from './formats.js';
 import type { Format, Image } from './image/image.js';
 import { IncorekitError } from './io/errors.js';
 import { FileSource, openRegularFile } from './io/file-source.js';
+import { loadMmapAddon, MappedSource } from './io/mapped-source.js';
 import { Reader } from './io/reader.js';
 import { memorySource, type ByteSource } from './io/source.js';
 import type { Input, Options } from './options.js';
@@ -13,10 +15,13 @@ export interface Binary {
   readonly images: readonly Image[];
 }
 
-export function openSource(input: Input): ByteSource {
-  if (input instanceof Uint8Array) return memorySource(input);
+export function openSource(input: Input, { io = 'auto' }: Options = {}): ByteSource {
+  if (isUint8Array(input)) return memorySource(input);
   if (typeof input !== 'string') throw new IncorekitError('usage', 'expected a path or a Uint8Array');
-  return new FileSource(openRegularFile(input));
+  if (io === 'mmap') return new MappedSource(loadMmapAddon(), openRegularFile(input));
+  // The benchmark has found no work in which a mapping wins, so `auto` reads.
+  if (io === 'auto' || io === 'read') return new FileSource(openRegularFile(input));
+  throw new IncorekitError('usage', `unknown io ${String(io)}; choose one of auto, read, mmap`);
 }
 
 const ARCH_ALIASES: Readonly<Record<string, string>> = {
@@ -59,8 +64,8 @@ export function whileUnchanged<T>(source: ByteSource, read: () => T): T {
   return result;
 }
 
-export function withSource<T>(input: Input, use: (source: ByteSource) => T): T {
-  const source = openSource(input);
+export function withSource<T>(input: Input, use: (source: ByteSource) => T, options: Options = {}): T {
+  const source = openSource(input, options);
   try {
     return whileUnchanged(source, () => use(source));
   } finally {
@@ -73,5 +78,5 @@ export function pathOf(input: Input): string | null {
 }
 
 export function withBinary<T>(input: Input, options: Options, use: (binary: Binary) => T): T {
-  return withSource(input, (source) => use(parseBinary(pathOf(input), source, options)));
+  return withSource(input, (source) => use(parseBinary(pathOf(input), source, options)), options);
 }
