@@ -28,6 +28,10 @@ export interface Range extends AddressRange {
   readonly name: string;
   readonly startFoundBy: FoundBy;
   readonly endFoundBy: FoundBy;
+  /** Variables that the module hashes before anything writes to them. */
+  readonly writableByDesign?: boolean;
+  /** The module makes execute-only code readable while it hashes it. */
+  readonly unlockedForReading?: boolean;
 }
 
 /** An HMAC over literal bytes and runs of memory, in order. */
@@ -75,6 +79,8 @@ export interface Module {
    * cover. For the audit, which knows no scheme.
    */
   readonly ownsFunction?: (name: string) => boolean;
+  /** Every name that `ownsFunction` accepts contains one of these. */
+  readonly functionNameFragments?: readonly string[];
 }
 
 export interface SchemeOptions {
