@@ -15,3 +15,5 @@ export { digest, type ModuleDigest } from './digest.js';
 export type { EmbedWarning } from './embed-plan.js';
 export { embed, type EditReport, type EmbedOptions, type EmbedReport } from './embed.js';
 export { UnprovenError } from './unproven.js';
+export { checkHmac, hmac, type HmacReport } from './hmac/index.js';
+export { writeHmac } from './hmac/write.js';

@@ -5,4 +5,5 @@ export const COMMANDS = new Map<string, () => Promise<{ command: Command }>>([
   ['embed', () => import('./embed.js')],
   ['verify', () => import('./verify.js')],
   ['digest', () => import('./digest.js')],
+  ['hmac', () => import('./hmac.js')],
 ]);
