@@ -1,4 +1,4 @@
-/* Loads a corpus library with the system's own loader and runs it. */
+/* Loads a corpus library with the system's own loader and runs it. Any libraries before it are only loaded. */
 #include <stdio.h>
 #ifdef _WIN32
 #include <windows.h>
@@ -11,7 +11,9 @@
 #endif
 
 int main(int count, char **arguments) {
-  void *library = count == 2 ? open_library(arguments[1]) : NULL;
+  void *library = NULL;
+  for (int i = 1; i < count; i++)
+    if (!(library = open_library(arguments[i]))) break;
   int (*app_main)(void) = library ? (int (*)(void))find_symbol(library, "app_main") : NULL;
   if (app_main) return app_main();
   fputs("cannot load the library\n", stderr);

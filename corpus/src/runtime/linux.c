@@ -76,7 +76,23 @@ extern constructor __init_array_start[] __attribute__((weak, visibility("hidden"
 extern constructor __init_array_end[] __attribute__((weak, visibility("hidden")));
 int main(void);
 
-#if defined(__x86_64__) || defined(__i386__)
+#if defined(__mips__)
+/* Position-independent code expects its own address in $25. */
+__asm__(".text\n.globl __start\n__start:\n.set push\n.set noreorder\n bal 0f\n nop\n"
+        ".word run_program - .\n0: lw $25, 0($31)\n"
+#ifdef __mips64
+        "daddu $25, $25, $31\n"
+#else
+        "addu $25, $25, $31\n"
+#endif
+        "jr $25\n nop\n.set pop");
+#define _start run_program
+#elif defined(__riscv)
+/* The linker turns accesses to small data into offsets from gp. */
+__asm__(".text\n.globl _start\n_start:\n.option push\n.option norelax\n lla gp, __global_pointer$\n"
+        ".option pop\n tail run_program");
+#define _start run_program
+#elif defined(__x86_64__) || defined(__i386__)
 __attribute__((force_align_arg_pointer))
 #endif
 void _start(void) {

@@ -1,0 +1,3 @@
+import type { Case } from './lib/workshop.js';
+
+export const boringsslCases: Case[] = [];

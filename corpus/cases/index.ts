@@ -1,0 +1,33 @@
+import { availableParallelism } from 'node:os';
+import yargs, { type Argv } from 'yargs';
+import { boringsslCases } from '../boringssl-cases.js';
+import type { Case } from '../lib/workshop.js';
+import { elfCases } from './elf.js';
+import { machoCases } from './macho.js';
+import { peCases } from './pe.js';
+
+export interface Selection {
+  readonly only: string | undefined;
+  readonly full: boolean | undefined;
+  readonly jobs: number;
+}
+
+/** The options that building and checking share. */
+export function selectionOptions(command: string): Argv<Selection> {
+  return yargs(process.argv.slice(2))
+    .scriptName(command)
+    .version(false)
+    .strict()
+    .option('only', { type: 'string', describe: 'Only the cases whose names match this regular expression' })
+    .option('full', { type: 'boolean', describe: 'Also the wide matrix, which is not committed' })
+    .option('jobs', { type: 'number', default: availableParallelism(), describe: 'Cases at a time' })
+    .check(({ jobs }) => (Number.isInteger(jobs) && jobs > 0) || '--jobs takes a positive whole number');
+}
+
+export function selectCases({ only }: Selection): Case[] {
+  const committed = [...elfCases, ...machoCases, ...peCases, ...boringsslCases];
+  const pattern = new RegExp(only ?? '');
+  const selected = committed.filter(({ name }) => pattern.test(name));
+  if (selected.length === 0) throw new Error(`no case matches ${only}`);
+  return selected;
+}
