@@ -88,7 +88,7 @@ export interface Image {
   readonly arch: string;
   readonly cpu: Cpu;
   readonly layout: Layout;
-  /** An ELF object has no addresses, so its file offsets serve as them. */
+  /** An ELF or COFF object has no addresses, so its file offsets serve as them. */
   readonly kind: 'executable' | 'library' | 'object';
   readonly reader: Reader;
   /** In address order. */
@@ -100,11 +100,16 @@ export interface Image {
   readonly usesFunctionDescriptors: boolean;
   /** Spans that the file stores encrypted, so that its bytes are not those in memory. */
   readonly encrypted: readonly AddressRange[];
+  /** A debug file or dSYM: it has a build's addresses and symbols, but none of its bytes. */
+  readonly debugOnly: boolean;
   readonly symbols: SymbolTable;
   /** The GNU build ID, Mach-O UUID or CodeView GUID and age, in hex. */
   buildId(): string | undefined;
-  /** Decoded anew, and lazily, on each call. Includes implicit ones, such as the MIPS GOT's. */
-  relocations(): Iterable<Relocation>;
+  /**
+   * Decoded anew, and lazily, on each call. Includes implicit ones, such as the MIPS GOT's. With
+   * `within`, only those that touch one of these few ranges, which is many times faster.
+   */
+  relocations(within?: readonly AddressRange[]): Iterable<Relocation>;
   signature(): Signature | undefined;
   /**
    * The further edits that keep the container right after `edits`: ad-hoc page hashes, a checksum.

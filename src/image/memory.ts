@@ -28,7 +28,7 @@ export function lengthOf(range: AddressRange): number {
   return Number(range.end - range.start);
 }
 
-export function segmentAt(image: Image, address: bigint): Segment | undefined {
+export function segmentAt(image: Pick<Image, 'segments'>, address: bigint): Segment | undefined {
   const { segments } = image;
   let low = 0;
   for (let high = segments.length; low < high;) {
@@ -76,6 +76,7 @@ function paddingAt(image: Image, address: bigint): (Extent & { end: bigint }) | 
 
 /** Where each byte of `range` comes from, or the first address that is not mapped. */
 export function mapRange(image: Image, range: AddressRange): Extent[] | { unmapped: bigint } {
+  if (image.debugOnly) return { unmapped: range.start };
   const extents: Extent[] = [];
   for (let address = range.start; address < range.end;) {
     const segment = segmentAt(image, address);

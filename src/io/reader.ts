@@ -14,7 +14,8 @@ export const MAX_READ_SIZE = 1024 * 1024 * 1024;
 
 /** Bounds-checked fields of one structure or table. */
 export class Fields {
-  private readonly view: DataView;
+  /** Unchecked, for the loops over a table whose length is already known. */
+  readonly view: DataView;
 
   constructor(
     readonly bytes: Buffer,
@@ -56,6 +57,11 @@ export class Fields {
     return this.layout.wordSize === 8 ? this.u64(at) : BigInt(this.u32(at));
   }
 
+  /** An address-sized offset, size or count. Past 2^53 it is rounded, and fails any bounds check. */
+  size(at: number): number {
+    return this.layout.wordSize === 8 ? Number(this.u64(at)) : this.u32(at);
+  }
+
   /** Text up to the first NUL, or `maxLength` bytes, or the end. */
   string(at: number, maxLength: number): string {
     const field = this.bytes.subarray(this.check(at, 0), at + maxLength);
@@ -66,6 +72,30 @@ export class Fields {
   slice(at: number, length: number, what: string): Fields {
     return new Fields(this.bytes.subarray(this.check(at, length), at + length), this.layout, what);
   }
+}
+
+const BLOCK_SIZE = 16 * 1024;
+const MAX_CACHED_BLOCKS = 512;
+
+function blockCache(source: ByteSource): ByteSource {
+  const blocks = new Map<number, Buffer>();
+  return {
+    size: source.size,
+    read(offset, length, scratch) {
+      const within = offset % BLOCK_SIZE;
+      if (within + length > BLOCK_SIZE) return source.read(offset, length, scratch);
+      const start = offset - within;
+      let block = blocks.get(start);
+      if (!block) {
+        if (blocks.size === MAX_CACHED_BLOCKS) blocks.clear();
+        block = source.read(start, Math.min(BLOCK_SIZE, source.size - start));
+        blocks.set(start, block);
+      }
+      return block.subarray(within, within + length);
+    },
+    assertUnchanged: () => source.assertUnchanged(),
+    close: () => source.close(),
+  };
 }
 
 /** A window on a source. Every read is checked here, and the caller names what it was reading. */
@@ -95,6 +125,11 @@ export class Reader {
     return new Reader(this.source, layout, this.base, this.size);
   }
 
+  /** The same window, for many small reads that lie near each other. */
+  cached(): Reader {
+    return new Reader(blockCache(this.source), this.layout, this.base, this.size);
+  }
+
   slice(offset: number, length: number, what: string): Reader {
     this.check(offset, length, what);
     return new Reader(this.source, this.layout, this.base + offset, length);
@@ -116,6 +151,14 @@ export class Reader {
     const scratch = Buffer.allocUnsafeSlow(Math.min(length, chunkSize));
     for (let done = 0; done < length; done += chunkSize) {
       yield this.source.read(this.base + offset + done, Math.min(chunkSize, length - done), scratch);
+    }
+  }
+
+  /** Streams all of this reader as runs of whole entries. Each run is good only until the next. */
+  *entries(entrySize: number, what: string): Generator<Fields> {
+    const length = this.size - (this.size % entrySize);
+    for (const chunk of this.chunks(0, length, what, CHUNK_SIZE - (CHUNK_SIZE % entrySize))) {
+      yield new Fields(chunk, this.layout, what);
     }
   }
 

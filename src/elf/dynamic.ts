@@ -1,0 +1,117 @@
+import { LIMITS } from '../image/limits.js';
+import type { AddressSpace } from '../image/segments.js';
+import { checkLimit, malformed } from '../io/errors.js';
+import type { Reader } from '../io/reader.js';
+import { PT_DYNAMIC, type Headers } from './headers.js';
+import { EM_MIPS, EM_S390 } from './machines.js';
+
+export const DT = {
+  NULL: 0,
+  PLTRELSZ: 2,
+  PLTGOT: 3,
+  HASH: 4,
+  STRTAB: 5,
+  SYMTAB: 6,
+  RELA: 7,
+  RELASZ: 8,
+  RELAENT: 9,
+  STRSZ: 10,
+  SYMENT: 11,
+  SONAME: 14,
+  REL: 17,
+  RELSZ: 18,
+  RELENT: 19,
+  PLTREL: 20,
+  JMPREL: 23,
+  RELRSZ: 35,
+  RELR: 36,
+  ANDROID_REL: 0x6000000f,
+  ANDROID_RELSZ: 0x60000010,
+  ANDROID_RELA: 0x60000011,
+  ANDROID_RELASZ: 0x60000012,
+  ANDROID_RELR: 0x6fffe000,
+  ANDROID_RELRSZ: 0x6fffe001,
+  GNU_HASH: 0x6ffffef5,
+  FLAGS_1: 0x6ffffffb,
+  MIPS_LOCAL_GOTNO: 0x7000000a,
+  MIPS_SYMTABNO: 0x70000011,
+  MIPS_GOTSYM: 0x70000013,
+} as const;
+
+type Tag = keyof typeof DT;
+
+/** The dynamic table: what the loader reads, and all that is left once section headers are gone. */
+export class Dynamic {
+  private readonly values = new Map<number, bigint>();
+
+  constructor(
+    private readonly headers: Headers,
+    readonly space: AddressSpace,
+  ) {
+    const header = headers.programs.find(({ type }) => type === PT_DYNAMIC);
+    if (!header || header.fileSize === 0) return;
+    const word = headers.reader.layout.wordSize;
+    // The loader goes by the address, not by the offset.
+    const table = space.table(header.address, header.fileSize, 'the dynamic table');
+    checkLimit('dynamic entries', Math.floor(table.size / (2 * word)), LIMITS.dynamicEntries);
+    const entries = table.fields(0, table.size, 'the dynamic table');
+    for (let at = 0; at + 2 * word <= entries.length && entries.size(at) !== DT.NULL; at += 2 * word) {
+      this.values.set(entries.size(at), entries.word(at + word));
+    }
+  }
+
+  get isEmpty(): boolean {
+    return this.values.size === 0;
+  }
+
+  get(tag: Tag): bigint | undefined {
+    return this.values.get(DT[tag]);
+  }
+
+  require(tag: Tag): bigint {
+    const value = this.get(tag);
+    if (value === undefined) throw malformed(`the dynamic table lacks DT_${tag}`);
+    return value;
+  }
+
+  /** The table that one tag locates and another measures. */
+  table(addressTag: Tag, sizeTag: Tag): Reader | undefined {
+    const address = this.get(addressTag);
+    if (address === undefined) return undefined;
+    return this.space.table(address, Number(this.require(sizeTag)), `the DT_${addressTag} table`);
+  }
+
+  /** No tag gives the number of symbols, but the hash tables cover all that can be looked up. */
+  symbolCount(): number {
+    const { machine, reader } = this.headers;
+    const mipsCount = machine === EM_MIPS ? this.get('MIPS_SYMTABNO') : undefined;
+    if (mipsCount !== undefined) return Number(mipsCount);
+    const hash = this.get('HASH');
+    if (hash !== undefined) {
+      const header = this.space.from(hash, 'the DT_HASH table');
+      // s390x alone has 64-bit hash words.
+      return machine === EM_S390 && reader.layout.wordSize === 8
+        ? header.fields(0, 16, 'the DT_HASH table').size(8)
+        : header.fields(0, 8, 'the DT_HASH table').u32(4);
+    }
+    const gnuHash = this.get('GNU_HASH');
+    return gnuHash === undefined ? 0 : countByGnuHash(this.space.from(gnuHash, GNU_HASH_TABLE));
+  }
+}
+
+const GNU_HASH_TABLE = 'the DT_GNU_HASH table';
+
+/** The last symbol ends the chain of the bucket that starts highest. */
+function countByGnuHash(table: Reader): number {
+  const header = table.fields(0, 16, GNU_HASH_TABLE);
+  const [bucketCount, firstHashed] = [header.u32(0), header.u32(4)];
+  const bucketsAt = 16 + header.u32(8) * table.layout.wordSize;
+  let last = 0;
+  for (const run of table.slice(bucketsAt, 4 * bucketCount, GNU_HASH_TABLE).entries(4, GNU_HASH_TABLE)) {
+    for (let at = 0; at < run.length; at += 4) last = Math.max(last, run.u32(at));
+  }
+  if (last < firstHashed) return firstHashed;
+  const chainsAt = bucketsAt + 4 * bucketCount;
+  while (!(table.fields(chainsAt + 4 * (last - firstHashed), 4, GNU_HASH_TABLE).u32(0) & 1)) last++;
+  return last + 1;
+}

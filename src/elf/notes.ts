@@ -1,0 +1,38 @@
+import { alignUp, checkCoverage } from '../image/segments.js';
+import type { Reader } from '../io/reader.js';
+import { PT_NOTE, SHT_NOTE, type Headers } from './headers.js';
+
+const NT_GNU_BUILD_ID = 3;
+const NOTE_HEADER_SIZE = 12;
+/** Real ones have 8 to 32 bytes. */
+const MAX_BUILD_ID_SIZE = 1024;
+
+function findBuildId(notes: Reader, alignment: number): string | undefined {
+  for (let at = 0; notes.contains(at, NOTE_HEADER_SIZE + 4);) {
+    const note = notes.fields(at, NOTE_HEADER_SIZE + 4, 'a note');
+    const [nameSize, size] = [note.u32(0), note.u32(4)];
+    const content = alignUp(at + NOTE_HEADER_SIZE + nameSize, alignment);
+    if (note.u32(8) === NT_GNU_BUILD_ID && nameSize === 4 && note.string(NOTE_HEADER_SIZE, 4) === 'GNU') {
+      return notes.bytes(content, Math.min(size, MAX_BUILD_ID_SIZE), 'the build ID').toString('hex');
+    }
+    at = alignUp(content + size, alignment);
+  }
+  return undefined;
+}
+
+export function readBuildId({ reader, sections, programs }: Headers): string | undefined {
+  // Sections first: in a debug file the program headers may describe the file that it came from.
+  const places =
+    sections.length > 0
+      ? sections.filter(({ type }) => type === SHT_NOTE)
+      : programs.filter(({ type }) => type === PT_NOTE).map((note) => ({ ...note, size: note.fileSize }));
+  const cached = reader.cached();
+  let total = 0;
+  for (const { offset, size, alignment } of places) {
+    const notes = cached.slice(offset, size, 'a table of notes');
+    checkCoverage('notes', (total += size), reader);
+    const id = findBuildId(notes, alignment === 8 ? 8 : 4);
+    if (id !== undefined) return id;
+  }
+  return undefined;
+}

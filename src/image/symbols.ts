@@ -1,0 +1,82 @@
+import { checkLimit } from '../io/errors.js';
+import type { Fields, Reader } from '../io/reader.js';
+import type { ImageSymbol, SymbolTable } from './image.js';
+import { lazy } from './lazy.js';
+import { LIMITS } from './limits.js';
+import { isMarked, type StringTable } from './strings.js';
+
+/** One table's symbols. Given `fragments`, it may leave out those whose names contain none. */
+export type SymbolSource = (fragments?: readonly string[]) => Iterable<ImageSymbol>;
+
+/** A table of equal entries that each start with a 32-bit name offset, as in ELF and Mach-O. */
+export interface EntryTable {
+  readonly entries: Reader;
+  readonly entrySize: number;
+  readonly strings: StringTable;
+  /** `undefined` for an entry that defines no address. */
+  decode(run: Fields, at: number, index: number): ImageSymbol | undefined;
+}
+
+/** The hot loop of a look-up: a plain function, so that the engine optimises it early. */
+function markedEntries(run: Fields, { entrySize, strings }: EntryTable, marks: Uint8Array): number[] {
+  const found: number[] = [];
+  const { view, length } = run;
+  const { littleEndian } = run.layout;
+  const { size } = strings;
+  for (let at = 0; at < length; at += entrySize) {
+    const name = view.getUint32(at, littleEndian);
+    if (name > size) throw strings.outside(name);
+    if (marks[name >>> 3] !== 0 && isMarked(marks, name)) found.push(at);
+  }
+  return found;
+}
+
+export function entrySource(table: EntryTable): SymbolSource {
+  const { entries, entrySize, strings } = table;
+  return function* (fragments) {
+    const marks = fragments && strings.offsetsContaining(fragments);
+    if (fragments && !marks) return;
+    let first = 0;
+    for (const run of entries.entries(entrySize, 'the symbol table')) {
+      const count = run.length / entrySize;
+      const places = marks
+        ? markedEntries(run, table, marks)
+        : Array.from({ length: count }, (_, index) => index * entrySize);
+      for (const at of places) {
+        const symbol = table.decode(run, at, first + at / entrySize);
+        if (symbol) yield symbol;
+      }
+      first += count;
+    }
+  };
+}
+
+/** Joins an image's tables, which are located on first use. An earlier table's entry wins. */
+export function symbolTable(locate: () => readonly SymbolSource[]): SymbolTable {
+  const sources = lazy(locate);
+  return {
+    find(fragments) {
+      const found = new Map<string, ImageSymbol>();
+      let count = 0;
+      let nameBytes = 0;
+      for (const source of sources()) {
+        for (const symbol of source(fragments)) {
+          if (!fragments.some((fragment) => symbol.name.includes(fragment))) continue;
+          checkLimit('matching symbols', ++count, LIMITS.matchingSymbols);
+          checkLimit('bytes of matching names', (nameBytes += symbol.name.length), LIMITS.matchingNameBytes);
+          const key = `${symbol.address} ${symbol.name}`;
+          if (!found.has(key)) found.set(key, symbol);
+        }
+      }
+      return [...found.values()];
+    },
+    *all() {
+      for (const source of sources()) yield* source();
+    },
+  };
+}
+
+/** Mach-O and i386 COFF put an underscore before every C name. */
+export function withoutUnderscore(name: string): string {
+  return name.startsWith('_') ? name.slice(1) : name;
+}
