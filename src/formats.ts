@@ -2,6 +2,8 @@ import { readElf } from './elf/index.js';
 import type { Format, Image } from './image/image.js';
 import { IncorekitError } from './io/errors.js';
 import type { Reader } from './io/reader.js';
+import { readMachO } from './macho/index.js';
+import { readPe } from './pe/index.js';
 
 interface Container {
   readonly format: Format;
@@ -9,7 +11,11 @@ interface Container {
   read(reader: Reader, magic: Buffer): Image[] | undefined;
 }
 
-const CONTAINERS: readonly Container[] = [{ format: 'elf', read: readElf }];
+const CONTAINERS: readonly Container[] = [
+  { format: 'elf', read: readElf },
+  { format: 'macho', read: readMachO },
+  { format: 'pe', read: readPe },
+];
 
 /** Enough for each format to recognise its own. Shorter files are padded with zeros. */
 const MAGIC_SIZE = 64;

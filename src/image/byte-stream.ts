@@ -1,10 +1,11 @@
 import { malformed } from '../io/errors.js';
+import { LIMITS } from './limits.js';
 
 /** Reads the variable-length encodings of packed relocations and export tries. */
 export class ByteStream {
   constructor(
     private readonly bytes: Buffer,
-    private readonly what: string,
+    readonly what: string,
     public position = 0,
   ) {}
 
@@ -37,12 +38,18 @@ export class ByteStream {
     return this.leb128(true);
   }
 
-  /** The bytes up to a NUL, which is skipped. */
-  terminated(): Buffer {
+  /** An unsigned number that is a count or an offset. */
+  count(): number {
+    const first = this.bytes[this.position] ?? 0x80;
+    return first < 0x80 ? this.byte() : Number(this.uleb());
+  }
+
+  /** The text up to a NUL, which is skipped. */
+  name(): string {
     const start = this.position;
     const end = this.bytes.indexOf(0, start);
     if (end < 0) throw malformed(`${this.what} has a name with no end`);
     this.position = end + 1;
-    return this.bytes.subarray(start, end);
+    return this.bytes.toString('utf8', start, Math.min(end, start + LIMITS.nameLength));
   }
 }

@@ -1,0 +1,136 @@
+import { ByteStream } from '../image/byte-stream.js';
+import type { ImageSymbol } from '../image/image.js';
+import { LIMITS } from '../image/limits.js';
+import { contains, segmentAt } from '../image/memory.js';
+import { StringTable } from '../image/strings.js';
+import { entrySource, withoutUnderscore, type EntryTable, type SymbolSource } from '../image/symbols.js';
+import { hex, malformed } from '../io/errors.js';
+import type { Fields, Reader } from '../io/reader.js';
+import type { Slice } from './layout.js';
+import { describeMachine } from './machines.js';
+
+const N_STAB = 0xe0;
+const N_TYPE = 0x0e;
+const N_SECT = 0x0e;
+const N_EXT = 0x01;
+const N_ARM_THUMB_DEF = 0x8;
+
+const EXPORT_SYMBOL_FLAGS_KIND_MASK = 0x3;
+const EXPORT_SYMBOL_FLAGS_REEXPORT = 0x8;
+/** n_sect has one byte, so no symbol can be in a later section. */
+const MAX_SECT = 255;
+
+/** What a fixup binds to: a name, and its address if this image is where the loader will find it. */
+export interface Binding {
+  readonly name: string;
+  readonly address: bigint | undefined;
+}
+
+export class NameList implements EntryTable {
+  readonly entrySize: number;
+  readonly entries: Reader;
+  readonly strings: StringTable;
+  private readonly cached: Reader;
+  private readonly isArm: boolean;
+
+  constructor(private readonly slice: Slice) {
+    const { commands } = slice;
+    const empty = commands.reader.slice(0, 0, 'nothing');
+    this.entrySize = 8 + commands.reader.layout.wordSize;
+    this.entries = commands.data('LC_SYMTAB', 8, 'the symbol table', this.entrySize) ?? empty;
+    this.strings = new StringTable(
+      commands.data('LC_SYMTAB', 16, 'the string table') ?? empty,
+      'the string table',
+    );
+    this.cached = this.entries.cached();
+    this.isArm = describeMachine(commands).cpu === 'arm';
+  }
+
+  decode(run: Fields, at: number, index: number): ImageSymbol | undefined {
+    const type = run.u8(at + 4);
+    if ((type & (N_STAB | N_TYPE)) !== N_SECT) return undefined;
+    const { sectionHeaders } = this.slice;
+    const number = run.u8(at + 5);
+    const section = sectionHeaders[number - 1];
+    // The header's own symbol is in the first section even when there is none.
+    if (!section && number !== 1) {
+      throw malformed(`symbol ${index} is in section ${number}, but there are only ${sectionHeaders.length}`);
+    }
+    const address = run.word(at + 8);
+    return {
+      name: withoutUnderscore(this.strings.at(run.u32(at))),
+      address,
+      size: 0,
+      kind: !section || address < section.start ? 'other' : section.executable ? 'function' : 'object',
+      thumb: this.isArm && (run.u16(at + 6) & N_ARM_THUMB_DEF) !== 0,
+      local: !(type & N_EXT),
+    };
+  }
+
+  binding(index: number): Binding {
+    const run = this.cached.fields(index * this.entrySize, this.entrySize, `a relocation's symbol ${index}`);
+    const symbol = this.decode(run, 0, index);
+    if (symbol) return { name: symbol.name, address: pointerTo(symbol) };
+    return { name: withoutUnderscore(this.strings.at(run.u32(0))), address: undefined };
+  }
+}
+
+export function pointerTo({ address, thumb }: ImageSymbol): bigint {
+  return thumb ? address | 1n : address;
+}
+
+/** Each export's name and its offset from the image's base. */
+function* walkTrie(trie: Reader): Generator<{ name: string; offset: bigint }> {
+  const what = 'the export trie';
+  const stream = new ByteStream(trie.bytes(0, trie.size, what), what);
+  const pending = [{ at: 0, name: '' }];
+  let consumed = 0;
+  for (let node = pending.pop(); node; node = pending.pop()) {
+    stream.position = node.at;
+    const infoSize = stream.count();
+    const children = stream.position + infoSize;
+    if (infoSize > 0 && !(stream.count() & (EXPORT_SYMBOL_FLAGS_KIND_MASK | EXPORT_SYMBOL_FLAGS_REEXPORT))) {
+      yield { name: node.name, offset: stream.uleb() };
+    }
+    stream.position = children;
+    for (let left = stream.byte(); left > 0; left--) {
+      const name = (node.name + stream.name()).slice(0, LIMITS.nameLength);
+      pending.push({ name, at: stream.count() });
+    }
+    // A tree visits each byte once at most.
+    consumed += stream.position - node.at;
+    if (consumed > trie.size) throw malformed(`${what} loops at ${hex(node.at)}`);
+  }
+}
+
+function trieSource(slice: Slice, trie: Reader): SymbolSource {
+  const isArm = describeMachine(slice.commands).cpu === 'arm';
+  const code = slice.sectionHeaders.slice(0, MAX_SECT).filter(({ executable }) => executable);
+  return function* (fragments) {
+    for (const { name, offset } of walkTrie(trie)) {
+      if (fragments && !fragments.some((fragment) => name.includes(fragment))) continue;
+      const pointer = slice.base + offset;
+      const isCode = code.some((section) => contains(section, pointer));
+      const thumb = isArm && isCode && (pointer & 1n) === 1n;
+      const kind = isCode ? 'function' : segmentAt(slice.space, pointer) && offset > 0n ? 'object' : 'other';
+      const address = thumb ? pointer - 1n : pointer;
+      yield { name: withoutUnderscore(name), address, size: 0, kind, thumb, local: false };
+    }
+  };
+}
+
+/** `strip` leaves at most one local symbol, and may leave exports in the trie alone. */
+function isStripped({ commands }: Slice): boolean {
+  const counts = commands.one('LC_DYSYMTAB');
+  return !counts || counts.u32(12) <= 1 || counts.u32(20) <= 1;
+}
+
+export function symbolSources(slice: Slice): SymbolSource[] {
+  const { commands } = slice;
+  const sources = [entrySource(new NameList(slice))];
+  if (slice.debugOnly || !isStripped(slice)) return sources;
+  const trie =
+    commands.data('LC_DYLD_EXPORTS_TRIE', 8, 'the export trie') ??
+    commands.data('LC_DYLD_INFO', 40, 'the export trie');
+  return trie ? [...sources, trieSource(slice, trie)] : sources;
+}

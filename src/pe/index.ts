@@ -1,0 +1,113 @@
+import type { Image, Placement, Segment } from '../image/image.js';
+import { relocationsWithin } from '../image/relocations.js';
+import { AddressSpace, arrangeSegments } from '../image/segments.js';
+import { symbolTable } from '../image/symbols.js';
+import type { Reader } from '../io/reader.js';
+import { readAuthenticode } from './authenticode.js';
+import { checksumEdits } from './checksum.js';
+import { Directories } from './directories.js';
+import { exportSource } from './exports.js';
+import { readImageHeaders, readObjectHeader, type CoffHeader, type OptionalHeader } from './headers.js';
+import {
+  asSegment,
+  hasSymbolTable,
+  imageSegments,
+  isDebugOnly,
+  readSectionHeaders,
+  type SectionHeader,
+} from './layout.js';
+import { imageRelocations, objectRelocations } from './relocations.js';
+import { CoffSymbols } from './symbols.js';
+
+const IMAGE_FILE_RELOCS_STRIPPED = 0x1;
+const IMAGE_FILE_DLL = 0x2000;
+const IMAGE_DLLCHARACTERISTICS_DYNAMIC_BASE = 0x40;
+
+type Common =
+  | 'format'
+  | 'arch'
+  | 'cpu'
+  | 'layout'
+  | 'reader'
+  | 'segments'
+  | 'sections'
+  | 'usesFunctionDescriptors'
+  | 'encrypted';
+
+function commonParts(
+  { machine, reader }: CoffHeader,
+  sections: readonly SectionHeader[],
+  segments: readonly Segment[],
+): Pick<Image, Common> {
+  return {
+    format: 'pe',
+    arch: machine.arch,
+    cpu: machine.cpu,
+    layout: reader.layout,
+    reader,
+    segments: arrangeSegments(reader, segments),
+    sections: sections.filter(({ loaded }) => loaded),
+    usesFunctionDescriptors: false,
+    encrypted: [],
+  };
+}
+
+function mobility(
+  { characteristics }: CoffHeader,
+  { dllCharacteristics }: OptionalHeader,
+): Placement['moves'] {
+  if (characteristics & IMAGE_FILE_RELOCS_STRIPPED) return 'never';
+  if (dllCharacteristics & IMAGE_DLLCHARACTERISTICS_DYNAMIC_BASE) return 'always';
+  // A program is mapped first, so nothing can have taken its base.
+  return characteristics & IMAGE_FILE_DLL ? 'maybe' : 'never';
+}
+
+function readImage(coff: CoffHeader, optional: OptionalHeader): Image {
+  const { reader } = coff;
+  const sections = readSectionHeaders(coff, optional);
+  const common = commonParts(coff, sections, imageSegments(coff, optional, sections));
+  const directories = new Directories(coff, optional, new AddressSpace(reader, common.segments));
+  const debugOnly = isDebugOnly(sections);
+  return {
+    ...common,
+    kind: coff.characteristics & IMAGE_FILE_DLL ? 'library' : 'executable',
+    placement: { base: optional.base, moves: mobility(coff, optional) },
+    entryPoint: optional.entryPoint === 0 ? undefined : directories.address(optional.entryPoint),
+    debugOnly,
+    symbols: symbolTable(() => [
+      ...(hasSymbolTable(coff) ? [new CoffSymbols(coff, sections).source] : []),
+      ...(debugOnly ? [] : [exportSource(directories)]),
+    ]),
+    buildId: () => directories.codeViewId(),
+    relocations: (within) =>
+      relocationsWithin(within, (sieve) => (debugOnly ? [] : imageRelocations(directories, sieve))),
+    signature: () => readAuthenticode(reader, optional),
+    followUpEdits: (edits) => checksumEdits(reader, optional, edits),
+  };
+}
+
+function readObject(coff: CoffHeader): Image {
+  const sections = readSectionHeaders(coff);
+  const common = commonParts(coff, sections, sections.filter(({ loaded }) => loaded).map(asSegment));
+  const space = new AddressSpace(coff.reader, common.segments);
+  return {
+    ...common,
+    kind: 'object',
+    placement: { base: 0n, moves: 'always' },
+    entryPoint: undefined,
+    debugOnly: false,
+    symbols: symbolTable(() => [new CoffSymbols(coff, sections).source]),
+    buildId: () => undefined,
+    relocations: (within) =>
+      relocationsWithin(within, (sieve) => objectRelocations(coff, sections, space, sieve)),
+    signature: () => undefined,
+    followUpEdits: () => [],
+  };
+}
+
+export function readPe(file: Reader, magic: Buffer): Image[] | undefined {
+  const headers = readImageHeaders(file, magic);
+  if (headers) return [readImage(...headers)];
+  const object = readObjectHeader(file, magic);
+  return object && [readObject(object)];
+}
