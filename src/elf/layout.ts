@@ -6,6 +6,7 @@ import { malformed } from '../io/errors.js';
 import {
   ET_REL,
   linkedSection,
+  PT_GNU_RELRO,
   PT_LOAD,
   sectionContent,
   SHF_ALLOC,
@@ -91,10 +92,13 @@ export function readSections(headers: Headers): Section[] {
   const what = 'the section name table';
   const table = headers.namesIndex > 0 && linkedSection(headers, headers.namesIndex, [SHT_STRTAB], what);
   const names = table && new StringTable(sectionContent(headers, table, what), what);
+  const relro = headers.programs.find(({ type }) => type === PT_GNU_RELRO);
+  const isRelro = (start: bigint, size: number): boolean =>
+    relro !== undefined && start >= relro.address && start + BigInt(size) <= relro.address + relro.memorySize;
   return headers.sections.filter(isLoaded).map(({ nameOffset, address, size, flags }) => ({
     name: names ? names.at(nameOffset) : '',
     ...spanAt(address, size),
-    writable: (flags & SHF_WRITE) !== 0,
+    writable: (flags & SHF_WRITE) !== 0 && !isRelro(address, size),
     executable: (flags & SHF_EXECINSTR) !== 0,
   }));
 }

@@ -1,7 +1,7 @@
 import { ByteStream } from '../image/byte-stream.js';
-import type { Sieve } from '../image/relocations.js';
+import { siftEntries, type Sieve } from '../image/sieve.js';
 import { malformed } from '../io/errors.js';
-import type { Fields, Reader } from '../io/reader.js';
+import type { Reader } from '../io/reader.js';
 import { EM_MIPS, EM_SPARCV9 } from './machines.js';
 
 /** The encodings of relocation tables, apart from what their entries mean. */
@@ -31,19 +31,6 @@ function splitInfo(info: bigint, { layout }: Reader, machine: number): { type: n
   return { type: machine === EM_MIPS || machine === EM_SPARCV9 ? low & 0xff : low, symbol: high };
 }
 
-/** The hot loop: a plain function that makes no bigint. */
-function siftEntries(run: Fields, entrySize: number, sieve: Sieve): number[] {
-  const found: number[] = [];
-  const { view, length } = run;
-  const { littleEndian, wordSize } = run.layout;
-  const lowAt = littleEndian ? 0 : wordSize - 4;
-  for (let at = 0; at < length; at += entrySize) {
-    const high = wordSize === 8 ? view.getUint32(at + 4 - lowAt, littleEndian) : 0;
-    if (sieve(high * 2 ** 32 + view.getUint32(at + lowAt, littleEndian))) found.push(at);
-  }
-  return found;
-}
-
 /** REL and RELA. */
 export function* plainEntries(table: Reader, form: TableForm, sieve: Sieve): Generator<RelocationEntry> {
   const word = table.layout.wordSize;
@@ -52,7 +39,7 @@ export function* plainEntries(table: Reader, form: TableForm, sieve: Sieve): Gen
     throw malformed(`a relocation table has ${table.size} bytes, which is no multiple of ${entrySize}`);
   }
   for (const run of table.entries(entrySize, 'a relocation table')) {
-    for (const at of siftEntries(run, entrySize, sieve)) {
+    for (const at of siftEntries(run, entrySize, 0, sieve)) {
       const { type, symbol } = splitInfo(run.word(at + word), table, form.machine);
       yield {
         offset: run.word(at),

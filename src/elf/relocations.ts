@@ -1,7 +1,8 @@
 import type { Relocation } from '../image/image.js';
 import { lazy } from '../image/lazy.js';
-import { relocationBudget, type Sieve } from '../image/relocations.js';
+import { relocationBudget } from '../image/relocations.js';
 import { checkCoverage, type AddressSpace } from '../image/segments.js';
+import type { Sieve } from '../image/sieve.js';
 import { malformed } from '../io/errors.js';
 import type { Reader } from '../io/reader.js';
 import { DT, type Dynamic } from './dynamic.js';

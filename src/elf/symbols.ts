@@ -58,6 +58,7 @@ function symbolSize({ layout }: Reader): number {
 
 export class ElfSymbols implements EntryTable {
   readonly entrySize: number;
+  readonly addressAt: number | undefined;
   private readonly cached: Reader;
 
   constructor(
@@ -67,6 +68,7 @@ export class ElfSymbols implements EntryTable {
     private readonly extendedIndexes?: Reader,
   ) {
     this.entrySize = symbolSize(entries);
+    this.addressAt = headers.type === ET_REL ? undefined : entries.layout.wordSize;
     this.cached = entries.cached();
   }
 

@@ -28,6 +28,7 @@ export interface Segment extends AddressRange {
 export interface Section extends AddressRange {
   /** `.text`, `fipstx`, or `__TEXT,__text`. */
   readonly name: string;
+  /** False also for what only the loader writes, to relocate it. */
   readonly writable: boolean;
   readonly executable: boolean;
 }
@@ -51,8 +52,11 @@ export interface SymbolTable {
    * It makes strings only of the names that match, so ask for all that you need in one call.
    */
   find(fragments: readonly string[]): ImageSymbol[];
-  /** Every defined symbol, in no order and perhaps twice. Slow on a large table: for explanations. */
-  all(): Iterable<ImageSymbol>;
+  /**
+   * Every defined symbol, or those at addresses `within` a few ranges, in no order and perhaps twice.
+   * Slow when they are many: for explanations.
+   */
+  all(within?: readonly AddressRange[]): Iterable<ImageSymbol>;
 }
 
 /** Bytes that the loader (in an object file, the linker) rewrites. */

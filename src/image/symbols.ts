@@ -3,16 +3,25 @@ import type { Fields, Reader } from '../io/reader.js';
 import type { ImageSymbol, SymbolTable } from './image.js';
 import { lazy } from './lazy.js';
 import { LIMITS } from './limits.js';
+import { contains } from './memory.js';
+import { sieveFor, siftEntries, type Sieve } from './sieve.js';
 import { isMarked, type StringTable } from './strings.js';
 
-/** One table's symbols. Given `fragments`, it may leave out those whose names contain none. */
-export type SymbolSource = (fragments?: readonly string[]) => Iterable<ImageSymbol>;
+/** What the caller wants. A table may use it to skip entries cheaply; an exact test follows. */
+export interface SymbolQuery {
+  readonly fragments?: readonly string[];
+  readonly sieve?: Sieve;
+}
+
+export type SymbolSource = (query: SymbolQuery) => Iterable<ImageSymbol>;
 
 /** A table of equal entries that each start with a 32-bit name offset, as in ELF and Mach-O. */
 export interface EntryTable {
   readonly entries: Reader;
   readonly entrySize: number;
   readonly strings: StringTable;
+  /** Where an entry holds its address, if it holds it as it is. */
+  readonly addressAt: number | undefined;
   /** `undefined` for an entry that defines no address. */
   decode(run: Fields, at: number, index: number): ImageSymbol | undefined;
 }
@@ -32,16 +41,17 @@ function markedEntries(run: Fields, { entrySize, strings }: EntryTable, marks: U
 }
 
 export function entrySource(table: EntryTable): SymbolSource {
-  const { entries, entrySize, strings } = table;
-  return function* (fragments) {
+  const { entries, entrySize, strings, addressAt } = table;
+  return function* ({ fragments, sieve }) {
     const marks = fragments && strings.offsetsContaining(fragments);
     if (fragments && !marks) return;
     let first = 0;
     for (const run of entries.entries(entrySize, 'the symbol table')) {
       const count = run.length / entrySize;
-      const places = marks
-        ? markedEntries(run, table, marks)
-        : Array.from({ length: count }, (_, index) => index * entrySize);
+      let places: number[];
+      if (marks) places = markedEntries(run, table, marks);
+      else if (sieve && addressAt !== undefined) places = siftEntries(run, entrySize, addressAt, sieve);
+      else places = Array.from({ length: count }, (_, index) => index * entrySize);
       for (const at of places) {
         const symbol = table.decode(run, at, first + at / entrySize);
         if (symbol) yield symbol;
@@ -60,7 +70,7 @@ export function symbolTable(locate: () => readonly SymbolSource[]): SymbolTable 
       let count = 0;
       let nameBytes = 0;
       for (const source of sources()) {
-        for (const symbol of source(fragments)) {
+        for (const symbol of source({ fragments })) {
           if (!fragments.some((fragment) => symbol.name.includes(fragment))) continue;
           checkLimit('matching symbols', ++count, LIMITS.matchingSymbols);
           checkLimit('bytes of matching names', (nameBytes += symbol.name.length), LIMITS.matchingNameBytes);
@@ -70,8 +80,12 @@ export function symbolTable(locate: () => readonly SymbolSource[]): SymbolTable 
       }
       return [...found.values()];
     },
-    *all() {
-      for (const source of sources()) yield* source();
+    *all(within) {
+      for (const source of sources()) {
+        for (const symbol of source(within ? { sieve: sieveFor(within) } : {})) {
+          if (!within || within.some((range) => contains(range, symbol.address))) yield symbol;
+        }
+      }
     },
   };
 }

@@ -1,7 +1,7 @@
 import type { Relocation, SymbolTable } from '../image/image.js';
 import { lazy } from '../image/lazy.js';
 import { LIMITS } from '../image/limits.js';
-import type { Sieve } from '../image/relocations.js';
+import type { Sieve } from '../image/sieve.js';
 import { withoutUnderscore } from '../image/symbols.js';
 import { checkLimit } from '../io/errors.js';
 import type { Slice } from './layout.js';

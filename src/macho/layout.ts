@@ -10,6 +10,7 @@ const VM_PROT_READ = 1;
 const VM_PROT_WRITE = 2;
 const VM_PROT_EXECUTE = 4;
 const SG_PROTECTED_VERSION_1 = 0x8;
+const SG_READ_ONLY = 0x10;
 /** The start of a protected segment's file is never encrypted. */
 const UNPROTECTED_HEADER_SIZE = 3 * 4096;
 
@@ -52,7 +53,7 @@ export interface Slice {
   readonly debugOnly: boolean;
 }
 
-function decodeSection(header: Fields, segment: Segment): SectionHeader {
+function decodeSection(header: Fields, writable: boolean): SectionHeader {
   const word = header.layout.wordSize;
   const segmentName = header.string(16, 16);
   const start = header.word(32);
@@ -64,7 +65,7 @@ function decodeSection(header: Fields, segment: Segment): SectionHeader {
     start,
     end,
     // An object's one segment allows everything.
-    writable: segment.writable && segmentName !== '__TEXT',
+    writable: writable && segmentName !== '__TEXT',
     executable: (flags & (S_ATTR_PURE_INSTRUCTIONS | S_ATTR_SOME_INSTRUCTIONS)) !== 0,
     loaded: start < end && !(flags & S_ATTR_DEBUG) && !METADATA_SEGMENTS.includes(segmentName),
     offset: header.u32(tail),
@@ -94,13 +95,15 @@ function decodeSegment(command: Fields): SegmentHeader {
   checkLimit('sections', count, LIMITS.sections);
   const size = word === 8 ? 80 : 68;
   const table = command.slice(tail + 16, count * size, 'the section headers');
+  const flags = command.u32(tail + 12);
+  const staysWritable = segment.writable && !(flags & SG_READ_ONLY);
   const isPageZero = protection === 0 && segment.fileSize === 0;
   return {
     ...segment,
     loaded: !isPageZero && !METADATA_SEGMENTS.includes(segment.name),
-    isProtected: (command.u32(tail + 12) & SG_PROTECTED_VERSION_1) !== 0,
+    isProtected: (flags & SG_PROTECTED_VERSION_1) !== 0,
     sections: Array.from({ length: count }, (_, index) =>
-      decodeSection(table.slice(index * size, size, 'a section header'), segment),
+      decodeSection(table.slice(index * size, size, 'a section header'), staysWritable),
     ),
   };
 }

@@ -28,6 +28,7 @@ export interface Binding {
 
 export class NameList implements EntryTable {
   readonly entrySize: number;
+  readonly addressAt = 8;
   readonly entries: Reader;
   readonly strings: StringTable;
   private readonly cached: Reader;
@@ -56,7 +57,7 @@ export class NameList implements EntryTable {
     if (!section && number !== 1) {
       throw malformed(`symbol ${index} is in section ${number}, but there are only ${sectionHeaders.length}`);
     }
-    const address = run.word(at + 8);
+    const address = run.word(at + this.addressAt);
     return {
       name: withoutUnderscore(this.strings.at(run.u32(at))),
       address,
@@ -106,7 +107,7 @@ function* walkTrie(trie: Reader): Generator<{ name: string; offset: bigint }> {
 function trieSource(slice: Slice, trie: Reader): SymbolSource {
   const isArm = describeMachine(slice.commands).cpu === 'arm';
   const code = slice.sectionHeaders.slice(0, MAX_SECT).filter(({ executable }) => executable);
-  return function* (fragments) {
+  return function* ({ fragments }) {
     for (const { name, offset } of walkTrie(trie)) {
       if (fragments && !fragments.some((fragment) => name.includes(fragment))) continue;
       const pointer = slice.base + offset;

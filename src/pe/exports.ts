@@ -8,7 +8,7 @@ const EXPORT_HEADER_SIZE = 40;
 
 /** The exports that have names. */
 export function exportSource(image: Directories): SymbolSource {
-  return function* (fragments) {
+  return function* ({ fragments }) {
     const entry = image.optional.directory('export');
     if (!entry) return;
     const rest = image.from(entry.address, 'the export table');

@@ -1,6 +1,7 @@
 import type { Cpu, Relocation } from '../image/image.js';
-import { relocationBudget, type Sieve } from '../image/relocations.js';
+import { relocationBudget } from '../image/relocations.js';
 import type { AddressSpace } from '../image/segments.js';
+import type { Sieve } from '../image/sieve.js';
 import { hex, malformed } from '../io/errors.js';
 import type { Directories } from './directories.js';
 import type { CoffHeader } from './headers.js';

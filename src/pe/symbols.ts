@@ -65,7 +65,7 @@ export class CoffSymbols {
     return { name: this.nameOf(run, 0), address: section && section.start + BigInt(run.u32(8)) };
   }
 
-  readonly source: SymbolSource = (fragments) => this.scan(fragments);
+  readonly source: SymbolSource = ({ fragments }) => this.scan(fragments);
 
   private *scan(fragments?: readonly string[]): Generator<ImageSymbol> {
     const { symbolSize } = this.coff;
