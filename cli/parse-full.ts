@@ -27,6 +27,11 @@ function declare(parser: Argv, name: string, command: Command): Argv {
   return parser;
 }
 
+/** yargs's script for zsh would never complete a file name. */
+function withFileNames(script: string): string {
+  return script.replace("_describe 'values' reply", '$& || _files');
+}
+
 /** Parses any command line. Returns text for --help, --version and completion, and throws for a mistake. */
 export async function parseFull(args: readonly string[]): Promise<Invocation | string> {
   let invocation: Invocation | undefined;
@@ -74,7 +79,7 @@ export async function parseFull(args: readonly string[]): Promise<Invocation | s
   const help = `see incorekit ${COMMANDS.has(args[0] ?? '') ? `${args[0]} ` : ''}--help`;
   if (error) throw usageError(`${error.message.replace(/\s*\n\s*/g, ' ')} (${help})`);
   if (invocation) return invocation;
-  if (output) return output;
+  if (output) return operand === 'completion' ? withFileNames(output) : output;
   const problem = operand === undefined ? 'no command given' : `unknown command ${String(operand)}`;
   throw usageError(`${problem}; choose one of ${[...COMMANDS.keys()].join(', ')} (${help})`);
 }

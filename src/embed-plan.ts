@@ -1,12 +1,12 @@
 import { withAnalyses, type Analysis } from './analyze.js';
 import type { Image } from './image/image.js';
-import { fileOffsetOf, overlaps, spanAt } from './image/memory.js';
+import { fileOffsetOf, overlaps, readMemory, spanAt } from './image/memory.js';
 import { changesTo, editedSource, type Change, type Edit } from './io/edits.js';
 import { hex, IncorekitError } from './io/errors.js';
 import { parseBinary, type Binary } from './open.js';
 import type { Options } from './options.js';
 import { fileReport, type FileReport } from './report.js';
-import type { Slot } from './schemes/module.js';
+import type { Module, Slot } from './schemes/module.js';
 import { hashedRanges } from './schemes/recipe.js';
 import { noModule, undetermined, UnprovenError } from './unproven.js';
 import { verifyBinary } from './verify.js';
@@ -37,6 +37,10 @@ function isValid({ report }: Analysis): boolean {
   return report.status === 'valid';
 }
 
+function slotsOf({ slot, shadowSlots = [] }: Module): readonly Slot[] {
+  return slot ? [slot, ...shadowSlots] : [];
+}
+
 function assertOutsideRanges(slot: Slot, neighbours: readonly Analysis[], report: FileReport): void {
   const ranges = neighbours.flatMap(({ module }) => (module.recipe ? hashedRanges(module.recipe) : []));
   if (!ranges.some((range) => overlaps(range, spanAt(slot.address, slot.length)))) return;
@@ -49,7 +53,7 @@ function assertOutsideRanges(slot: Slot, neighbours: readonly Analysis[], report
 function slotEdits(analysis: Analysis, neighbours: readonly Analysis[], report: FileReport): Edit[] {
   const { image, module, digest } = analysis;
   if (!digest || !module.slot) throw undetermined(report, analysis.report);
-  return [module.slot, ...(module.shadowSlots ?? [])].map((slot) => {
+  return slotsOf(module).map((slot) => {
     const bytes = slot.encoding === 'hex' ? Buffer.from(digest.toString('hex')) : digest;
     const offset = fileOffsetOf(image, slot.address, bytes.length);
     if (offset === undefined || bytes.length > slot.length) {
@@ -70,6 +74,14 @@ function assertNotEncrypted(image: Image, analyses: readonly Analysis[]): void {
   throw new IncorekitError('encrypted', `is encrypted; ${SIGNING_ORDER} and encrypt`);
 }
 
+/** Edits that change nothing, but name the bytes that an earlier run wrote. */
+function presentSlots({ image, module }: Analysis): Edit[] {
+  return slotsOf(module).flatMap(({ address, length }) => {
+    const [offset, bytes] = [fileOffsetOf(image, address, length), readMemory(image, address, length)];
+    return offset === undefined || !bytes ? [] : [{ offset, bytes, purpose: 'digest' }];
+  });
+}
+
 function imageChanges(
   image: Image,
   analyses: readonly Analysis[],
@@ -77,14 +89,14 @@ function imageChanges(
   force: boolean,
 ): Change[] {
   const { source } = image.reader;
-  const edits = analyses.flatMap((analysis) =>
-    isValid(analysis) ? [] : slotEdits(analysis, analyses, report),
+  // A valid module counts too: a run that was killed may have left its checksum or page hash stale.
+  const edits = analyses.flatMap((one) =>
+    isValid(one) ? presentSlots(one) : slotEdits(one, analyses, report),
   );
   const digests = changesTo(source, edits);
   const isSealed = image.encrypted.length > 0 || (isCertified(image) && !force);
   if (digests.length === 0 && isSealed) return [];
-  // Even with no digest to write: a run that was killed may have left a checksum or page hash stale.
-  return [...digests, ...changesTo(source, image.followUpEdits(digests))];
+  return [...digests, ...changesTo(source, image.followUpEdits(edits))];
 }
 
 /** Reads the file as it would be written, so that `embed` never leaves what `verify` would not accept. */

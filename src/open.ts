@@ -15,13 +15,18 @@ export interface Binary {
   readonly images: readonly Image[];
 }
 
-export function openSource(input: Input, { io = 'auto' }: Options = {}): ByteSource {
-  if (isUint8Array(input)) return memorySource(input);
-  if (typeof input !== 'string') throw new IncorekitError('usage', 'expected a path or a Uint8Array');
-  if (io === 'mmap') return new MappedSource(loadMmapAddon(), openRegularFile(input));
+export function openFile(path: string | Buffer, { io = 'auto' }: Options = {}): FileSource {
+  if (io === 'mmap') return new MappedSource(loadMmapAddon(), openRegularFile(path));
   // The benchmark has found no work in which a mapping wins, so `auto` reads.
-  if (io === 'auto' || io === 'read') return new FileSource(openRegularFile(input));
+  if (io === 'auto' || io === 'read') return new FileSource(openRegularFile(path));
   throw new IncorekitError('usage', `unknown io ${String(io)}; choose one of auto, read, mmap`);
+}
+
+export function openSource(input: Input, options: Options = {}): ByteSource {
+  if (typeof input === 'string') return openFile(input, options);
+  // Unlike instanceof, this accepts an array from another realm, such as a test runner's sandbox.
+  if (isUint8Array(input)) return memorySource(input);
+  throw new IncorekitError('usage', 'expected a path or a Uint8Array');
 }
 
 const ARCH_ALIASES: Readonly<Record<string, string>> = {

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import type { EmbedOptions, EmbedReport } from '../../src/embed.js';
 import { IncorekitError } from '../../src/io/errors.js';
 import { complain, printError, writeOutput } from '../output.js';
@@ -42,7 +43,9 @@ async function onlyDigest(path: string): Promise<string> {
 export async function runIncore(args: readonly string[], usage: string): Promise<number> {
   const path = args.at(-1);
   const printsOnly = args.length > 1;
-  if (path === undefined || (printsOnly && args[0] !== '-dso' && args[0] !== '-exe')) {
+  const hasKnownFlag = args[0] === '-dso' || args[0] === '-exe';
+  // The originals take a lone argument for a file, whatever it looks like.
+  if (path === undefined || (printsOnly ? !hasKnownFlag : path.startsWith('-') && !existsSync(path))) {
     printError(`usage: ${usage}`);
     return USAGE_STATUS;
   }
@@ -52,8 +55,6 @@ export async function runIncore(args: readonly string[], usage: string): Promise
     return 0;
   } catch (error) {
     complain(`${path}: ${describeFailure(error)}`);
-    // The originals take a lone argument for a file, whatever it looks like.
-    if (!printsOnly && path.startsWith('-')) printError(`usage: ${usage}`);
     return failureStatus(error);
   }
 }

@@ -1,7 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, readSync, type BigIntStats } from 'node:fs';
 import { IncorekitError } from './errors.js';
 import type { ByteSource } from './source.js';
-import { readError } from './system-errors.js';
+import { readError, systemErrorCode } from './system-errors.js';
 
 export interface OpenFile {
   readonly descriptor: number;
@@ -24,7 +24,10 @@ export function openRegularFile(path: string | Buffer): OpenFile {
     // Without O_NONBLOCK, opening a FIFO waits for a writer.
     descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   } catch (error) {
-    throw readError(error);
+    // Node has put U+FFFD for the bytes of an argument that it could not decode.
+    if (systemErrorCode(error) !== 'ENOENT' || !path.includes('\ufffd')) throw readError(error);
+    const message = 'no such file; if its name is not valid UTF-8, reach it through a symbolic link';
+    throw new IncorekitError('not-found', message, { cause: error });
   }
   const stats = fstatSync(descriptor, { bigint: true });
   if (!stats.isFile()) {

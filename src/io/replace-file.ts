@@ -29,8 +29,10 @@ const SET_ID_BITS = 0o6000;
 
 export interface Replacement {
   readonly content: ByteSource;
-  /** The file whose mode and owner the new one takes. Without it, the new one is as a linker makes it. */
+  /** The file whose mode and owner the new one takes. */
   readonly like?: BigIntStats | undefined;
+  /** Without `like`: the mode before the umask. By default executable, as a linker makes it. */
+  readonly mode?: number;
   /** Fail with `permission-denied`, rather than make a file with another owner. */
   readonly needsOwner?: boolean;
   /** The last chance to throw before the new file takes the name. */
@@ -139,7 +141,7 @@ export function replaceFile(path: string, replacement: Replacement): void {
   try {
     const target = finalName(path);
     const temporary = temporaryName(target);
-    const descriptor = create(temporary, replacement.like ? 0o600 : 0o777);
+    const descriptor = create(temporary, replacement.like ? 0o600 : (replacement.mode ?? 0o777));
     try {
       withDescriptor(descriptor, () => fill(descriptor, replacement));
       replacement.content.assertUnchanged();
