@@ -1,0 +1,62 @@
+import type { Cpu, Image } from '../image/image.js';
+import { readPointer } from '../image/pointers.js';
+import { AARCH64 } from './aarch64.js';
+import { AddressSpace } from './address-space.js';
+import { ARM } from './arm.js';
+import type { Isa } from './isa.js';
+import { Machine } from './machine.js';
+import { MIPS } from './mips.js';
+import { PPC, PPC64 } from './ppc.js';
+import { RISCV } from './riscv.js';
+import { S390 } from './s390.js';
+import { SPARC } from './sparc.js';
+import { X86, X86_64 } from './x86.js';
+
+const ISAS: Partial<Record<Cpu, Isa>> = {
+  aarch64: AARCH64,
+  arm: ARM,
+  mips: MIPS,
+  ppc: PPC,
+  riscv: RISCV,
+  s390: S390,
+  sparc: SPARC,
+  x86: X86,
+  x86_64: X86_64,
+};
+
+export function isaOf({ cpu, layout }: Image): Isa | undefined {
+  return cpu === 'ppc' && layout.wordSize === 8 ? PPC64 : ISAS[cpu];
+}
+
+/** Where a function starts, and what its callers hold in the register that points at the image's tables. */
+export interface Entry {
+  /** On ARM, bit 0 is set for Thumb code. */
+  readonly address: bigint;
+  readonly tables?: bigint | undefined;
+}
+
+/** The entry of the function that a symbol or a C function pointer names. */
+export function entryOf(image: Image, { address, thumb }: { address: bigint; thumb?: boolean }): Entry {
+  if (!image.usesFunctionDescriptors) return { address: thumb ? address | 1n : address };
+  return { address: readPointer(image, address) ?? address, tables: readPointer(image, address + 8n) };
+}
+
+export function tablesRegister(isa: Isa): number | undefined {
+  return isa.globalPointer ?? isa.stubBase;
+}
+
+const spaces = new WeakMap<Image, AddressSpace>();
+
+/** A machine that is about to run the first instruction of a function, if we have a decoder for its CPU. */
+export function machineAt(image: Image, { address, tables }: Entry): Machine | undefined {
+  const isa = isaOf(image);
+  if (!isa) return undefined;
+  let space = spaces.get(image);
+  if (!space) spaces.set(image, (space = new AddressSpace(image)));
+  const machine = new Machine(isa, space);
+  machine.pc = address + space.bias;
+  if (isa.entryAddress !== undefined) machine.setPart(isa.entryAddress, machine.pc);
+  const register = tablesRegister(isa);
+  if (register !== undefined && tables !== undefined) machine.setPart(register, tables + space.bias);
+  return machine;
+}
