@@ -1,0 +1,85 @@
+import type { Image } from '../../image/image.js';
+import { spanAt } from '../../image/memory.js';
+import type { Finding } from '../module.js';
+import { isHashed, type Boundary, type SlotPlace } from './boundary.js';
+import { DIGEST_LENGTH, HASH_TITLE, type Hash } from './constants.js';
+import { couldBeDigest, HALF, isBlank, isPlaceholder, isPlaceholderTail, readHalf } from './slot-content.js';
+
+/** Which hash a module uses. From 2019 to 2022 BoringSSL used either, with the same placeholder. */
+
+export interface HashChoice {
+  readonly hash: Hash;
+  readonly findings: readonly Finding[];
+  /** Set if the slot's length is not known, so that nothing may be written to it. */
+  readonly missing?: string;
+}
+
+interface Clue {
+  /** `undecided`: the bytes after the first 32 may be the rest of a SHA-512 digest, or other data. */
+  readonly suggests: Hash | 'nothing' | 'undecided';
+  readonly hasNoRoomForSha512?: boolean;
+}
+
+const ASSUMED: Finding = {
+  code: 'hash-assumed',
+  severity: 'warning',
+  message:
+    'the file does not tell its hash, so SHA-256 is assumed. BoringSSL before April 2022 uses SHA-512, ' +
+    'except on Android and, from 2021, on AArch64; for such a module pass --hash sha512',
+};
+
+const IGNORED: Finding = {
+  code: 'hash-ignored',
+  severity: 'warning',
+  message: 'the slot has 32 bytes, so the module uses SHA-256; leave out --hash sha512',
+};
+
+const UNDECIDED =
+  'the slot matches neither hash, and its length is not known; to embed, pass --hash sha256 or --hash sha512';
+
+function otherHashMatches(matched: Hash, requested: Hash): Finding {
+  return {
+    code: 'other-hash-matches',
+    severity: 'error',
+    message:
+      `the slot holds the module's ${HASH_TITLE[matched]} digest, not its ${HASH_TITLE[requested]} digest; ` +
+      `if the module checks ${HASH_TITLE[requested]}, run \`incorekit embed --hash ${requested}\``,
+  };
+}
+
+function readClue(image: Image, boundary: Boundary, slot: SlotPlace, matched: Hash | undefined): Clue {
+  if (matched === 'sha512') return { suggests: 'sha512' };
+  const tailAddress = slot.address + BigInt(HALF);
+  const [head, tail] = [readHalf(image, slot.address), readHalf(image, tailAddress)];
+  // Only SHA-256 replaces the first half of the long placeholder alone.
+  if (isPlaceholderTail(tail)) return { suggests: isPlaceholder(head) ? 'nothing' : 'sha256' };
+  const isLong = slot.size !== undefined && slot.size >= DIGEST_LENGTH.sha512;
+  const isShort = slot.size === undefined ? isPlaceholder(head) || matched === 'sha256' : !isLong;
+  if (isShort || !tail || isHashed(boundary, spanAt(tailAddress, HALF))) {
+    return { suggests: 'sha256', hasNoRoomForSha512: true };
+  }
+  if (matched) return { suggests: matched };
+  if (couldBeDigest(tail)) return { suggests: isLong ? 'sha512' : 'undecided' };
+  return { suggests: isLong || (isBlank(head) && isBlank(tail)) ? 'nothing' : 'sha256' };
+}
+
+/** `matched` is the hash under which the module's digest is in the file, and `requested` that of `--hash`. */
+export function chooseHash(
+  image: Image,
+  boundary: Boundary,
+  slot: SlotPlace | undefined,
+  matched: Hash | undefined,
+  requested: Hash | undefined,
+): HashChoice {
+  const clue: Clue = slot ? readClue(image, boundary, slot, matched) : { suggests: matched ?? 'nothing' };
+  if (requested === 'sha512' && clue.hasNoRoomForSha512) return { hash: 'sha256', findings: [IGNORED] };
+  if (requested) {
+    return {
+      hash: requested,
+      findings: matched && matched !== requested ? [otherHashMatches(matched, requested)] : [],
+    };
+  }
+  if (clue.suggests === 'nothing') return { hash: 'sha256', findings: [ASSUMED] };
+  if (clue.suggests === 'undecided') return { hash: 'sha256', findings: [ASSUMED], missing: UNDECIDED };
+  return { hash: clue.suggests, findings: [] };
+}

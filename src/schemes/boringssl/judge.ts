@@ -1,0 +1,168 @@
+import type { Image } from '../../image/image.js';
+import { lazy } from '../../image/lazy.js';
+import { readMemory, take } from '../../image/memory.js';
+import { hex } from '../../io/errors.js';
+import type { Expectation, Finding, Module, Range, SchemeOptions, Slot } from '../module.js';
+import { computeDigest, isComputable } from '../recipe.js';
+import {
+  rangesOf,
+  recipesFor,
+  type BoringRecipe,
+  type Boundary,
+  type Sighting,
+  type SlotPlace,
+} from './boundary.js';
+import { DIGEST_LENGTH, HASHES, type Hash } from './constants.js';
+import { chooseHash } from './hash-choice.js';
+import { foreignMap } from './linker-map.js';
+import type { SelfTest } from './self-test.js';
+import { HALF, isPlaceholder, readHalf } from './slot-content.js';
+import { findSlot } from './slot.js';
+
+/** Turns what was seen of a module into its recipe, its slot and what the slot holds. */
+
+export interface Context {
+  readonly image: Image;
+  readonly options: SchemeOptions;
+  readonly selfTestsOf: (boundary: Boundary) => readonly SelfTest[];
+  readonly isAlone: boolean;
+}
+
+const SUPPLY_SLOT = 'give the unstripped file with --symbols, or embed before stripping';
+
+const NOT_EMBEDDED: Finding = {
+  code: 'not-embedded',
+  severity: 'info',
+  message:
+    'the slot still holds its placeholder, so the module will print "FIPS integrity test failed" and abort ' +
+    'when it is loaded; run `incorekit embed`',
+};
+
+const LENGTH_ORDER_ASSUMED: Finding = {
+  code: 'length-order-assumed',
+  severity: 'warning',
+  message:
+    'the lengths are hashed little-endian, as AWS-LC does since 2024. A module that hashes them in the order ' +
+    'of this big-endian CPU needs the digest that it prints when its self-test fails',
+};
+
+function expectationAt(image: Image, { address }: SlotPlace, hash: Hash): Expectation {
+  const head = readHalf(image, address);
+  if (isPlaceholder(head)) return { state: 'unpatched' };
+  const digest = head && readMemory(image, address, DIGEST_LENGTH[hash]);
+  return digest ? { state: 'digest', digest } : { state: 'unknown' };
+}
+
+function slotFor({ address, foundBy }: SlotPlace, hash: Hash): Slot {
+  return { address, length: DIGEST_LENGTH[hash], encoding: 'raw', foundBy };
+}
+
+/** A module whose digest cannot be computed. */
+function unproven(image: Image, { slot }: Sighting, missing: string, known: Partial<Module> = {}): Module {
+  const isUnpatched = slot && isPlaceholder(readHalf(image, slot.address));
+  return {
+    scheme: 'boringssl',
+    ranges: [],
+    expectation: { state: isUnpatched ? 'unpatched' : 'unknown' },
+    missing,
+    findings: isUnpatched ? [NOT_EMBEDDED] : [],
+    ...known,
+  };
+}
+
+function findObstacle(image: Image, ranges: readonly Range[]): Finding | undefined {
+  const reversed = ranges.find(({ start, end }) => start > end);
+  if (reversed) {
+    const message =
+      `the ${reversed.name} range starts at ${hex(reversed.start)}, after its end at ${hex(reversed.end)}; ` +
+      'link the start marker first and the end marker last';
+    return { code: 'reversed-range', severity: 'error', message };
+  }
+  if (image.kind !== 'object' || take(image.relocations(ranges), 1).length === 0) return undefined;
+  const message =
+    'the linker has yet to fill in bytes of the hashed ranges, so this object does not show their digest; ' +
+    'use the program or library that is linked from it';
+  return { code: 'unlinked-object', severity: 'info', message };
+}
+
+function locateSlot(
+  { image, options, selfTestsOf, isAlone }: Context,
+  boundary: Boundary,
+  named: SlotPlace | undefined,
+  recipes: readonly BoringRecipe[],
+): SlotPlace | SlotPlace[] {
+  if (named && named.foundBy !== 'linker-map') return named;
+  const found = findSlot({
+    image,
+    boundary,
+    isAlone,
+    symbols: options.symbols,
+    selfTests: lazy(() => selfTestsOf(boundary)),
+    *digests() {
+      for (const recipe of recipes) yield computeDigest(image, recipe);
+    },
+  });
+  if (!named) return 'slot' in found ? found.slot : found.candidates;
+  // The slot moves with the application's constants, so a stale map can be right about all else.
+  if ('slot' in found && found.slot.address !== named.address) {
+    throw foreignMap(`it has the slot at ${hex(named.address)}, and the file at ${hex(found.slot.address)}`);
+  }
+  return named;
+}
+
+function withoutSlot(
+  candidates: readonly SlotPlace[],
+  digest: Buffer | undefined,
+): Pick<Module, 'expectation' | 'missing'> {
+  if (candidates.length === 0) {
+    const missing = `the digest is nowhere in the file, and the slot has no symbol; ${SUPPLY_SLOT}`;
+    return { expectation: { state: 'wrong' }, missing };
+  }
+  const allMatch = digest && candidates.every(({ foundBy }) => foundBy === 'digest-match');
+  return {
+    expectation: allMatch ? { state: 'digest', digest } : { state: 'unknown' },
+    missing: `the slot may be at ${candidates.map(({ address }) => hex(address)).join(' or ')}; ${SUPPLY_SLOT}`,
+  };
+}
+
+export function judge(context: Context, sighting: Sighting): Module {
+  const { image, options } = context;
+  if ('missing' in sighting) return unproven(image, sighting, sighting.missing);
+  const { boundary } = sighting;
+  const known = { version: boundary.rodata ? 'shared form' : 'static form', ranges: rangesOf(boundary) };
+  const obstacle = findObstacle(image, known.ranges);
+  if (obstacle) return unproven(image, sighting, obstacle.message, { ...known, findings: [obstacle] });
+  const recipesBy = {
+    sha256: recipesFor(image, boundary, 'sha256'),
+    sha512: recipesFor(image, boundary, 'sha512'),
+  };
+  const recipes = HASHES.flatMap((hash) => recipesBy[hash]);
+  if (!isComputable(image, recipesBy.sha256[0])) {
+    return unproven(image, sighting, 'a hashed range is not in the file', {
+      ...known,
+      recipe: recipesBy.sha256[0],
+    });
+  }
+
+  const located = locateSlot(context, boundary, sighting.slot, recipes);
+  const [slot, places] = Array.isArray(located) ? [undefined, located] : [located, [located]];
+  const heads = places.map(({ address }) => readHalf(image, address)).filter((head) => !isPlaceholder(head));
+  const matching = recipes.find((recipe) =>
+    heads.some((head) => head?.equals(computeDigest(image, recipe).subarray(0, HALF))),
+  );
+  const requested = HASHES.find((hash) => hash === options.hash);
+  const choice = chooseHash(image, boundary, slot, matching?.hash, requested);
+  const recipe = matching?.hash === choice.hash ? matching : recipesBy[choice.hash][0];
+  const findings = [...choice.findings];
+  if (!matching && recipesBy[choice.hash].length > 1) findings.push(LENGTH_ORDER_ASSUMED);
+
+  const module = { scheme: 'boringssl', ...known, recipe, findings } as const;
+  if (!slot) return { ...module, ...withoutSlot(places, matching && computeDigest(image, matching)) };
+  const expectation = expectationAt(image, slot, choice.hash);
+  if (expectation.state === 'unpatched') findings.unshift(NOT_EMBEDDED);
+  const missing =
+    expectation.state === 'unknown'
+      ? `the file does not hold the slot at ${hex(slot.address)}`
+      : choice.missing;
+  return { ...module, expectation, missing, slot: missing ? undefined : slotFor(slot, choice.hash) };
+}
