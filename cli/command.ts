@@ -26,18 +26,26 @@ export type OptionValues<Specs extends OptionSpecs> = {
   readonly [Name in keyof Specs]: ValueOf<Specs[Name]>;
 };
 
-export interface Command<Specs extends OptionSpecs = OptionSpecs> {
-  /** As `--help` shows them: `FILE...` for one or more, `A B` for exactly two. */
-  readonly operands: string;
+type OperandValues<Operands extends string> = string extends Operands
+  ? string[]
+  : Operands extends `[${string}`
+    ? string[]
+    : [string, ...string[]];
+
+export interface Command<Specs extends OptionSpecs = OptionSpecs, Operands extends string = string> {
+  /** As `--help` shows them: `FILE...` for one or more, `[PATH...]` for any number, `A B` for exactly two. */
+  readonly operands: Operands;
   readonly describe: string;
   readonly options: Specs;
   /** The arguments after the command's name, and what they do. */
   readonly examples: readonly (readonly [string, string])[];
   /** Returns the exit status. An IncorekitError that it throws is printed, with status 2. */
-  run(operands: [string, ...string[]], options: OptionValues<Specs>): number | Promise<number>;
+  run(operands: OperandValues<Operands>, options: OptionValues<Specs>): number | Promise<number>;
 }
 
-export function defineCommand<const Specs extends OptionSpecs>(command: Command<Specs>): Command {
+export function defineCommand<const Specs extends OptionSpecs, const Operands extends string>(
+  command: Command<Specs, Operands>,
+): Command {
   return command as unknown as Command;
 }
 
@@ -68,15 +76,15 @@ function valueOf(name: string, spec: OptionSpec, given: readonly (string | boole
 }
 
 export function runCommand({ name, command, operands, given }: Invocation): number | Promise<number> {
-  const [first, ...rest] = operands;
-  const wanted = command.operands.split(' ').length;
-  const tooMany = operands.length > wanted && !command.operands.endsWith('...');
-  if (first === undefined || operands.length < wanted || tooMany) {
+  const named = command.operands.split(' ');
+  const tooFew = operands.length < named.filter((operand) => !operand.startsWith('[')).length;
+  const tooMany = operands.length > named.length && !command.operands.includes('...');
+  if (tooFew || tooMany) {
     throw usageError(`usage: incorekit ${name} [options] ${command.operands} (see incorekit ${name} --help)`);
   }
   const options = Object.entries(command.options).map(([option, spec]) => [
     option,
     valueOf(option, spec, given.get(option) ?? []),
   ]);
-  return command.run([first, ...rest], Object.fromEntries(options));
+  return command.run([...operands], Object.fromEntries(options));
 }

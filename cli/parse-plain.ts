@@ -1,6 +1,10 @@
 import type { Invocation } from './command.js';
 import { COMMANDS } from './commands/index.js';
 
+function isFlag(arg: string): boolean {
+  return arg.startsWith('-') && arg !== '-';
+}
+
 /**
  * Parses `COMMAND [--flag | --name VALUE | --name=VALUE | -x | OPERAND]... [-- OPERAND...]`, which spares
  * most runs the loading of yargs. Returns `undefined` for anything else, and for every mistake.
@@ -14,7 +18,7 @@ export async function parsePlain([name = '', ...args]: readonly string[]): Promi
   const remaining = args.values();
   for (const arg of remaining) {
     if (arg === '--') return { name, command, operands: [...operands, ...remaining], given };
-    if (!arg.startsWith('-')) {
+    if (!isFlag(arg)) {
       operands.push(arg);
       continue;
     }
@@ -29,7 +33,7 @@ export async function parsePlain([name = '', ...args]: readonly string[]): Promi
     if (spec.type === 'boolean') value = equals < 0 || undefined;
     else value = equals < 0 ? remaining.next().value : arg.slice(equals + 1);
     if (!value) return undefined;
-    if (equals < 0 && value !== true && value.startsWith('-')) return undefined;
+    if (equals < 0 && value !== true && isFlag(value)) return undefined;
     given.set(option, [...(given.get(option) ?? []), value]);
   }
   return { name, command, operands, given };
