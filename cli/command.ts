@@ -1,6 +1,6 @@
 import { IncorekitError } from '../src/io/errors.js';
 
-/** Commands are data, from which both the plain parser and yargs work. */
+/** Commands are data, from which the parser, the help and completion all work. */
 
 export interface OptionSpec {
   /** `strings` may be given many times. Of the others, the last one counts. `integer` is 0 or more. */

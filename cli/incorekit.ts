@@ -1,7 +1,7 @@
 import { runCommand } from './command.js';
 import { complete, COMPLETION_FLAG } from './completion.js';
 import { print, writeOutput } from './output.js';
-import { parsePlain } from './parse-plain.js';
+import { helpRequest, parse } from './parse.js';
 import { EXIT } from './status.js';
 
 export async function main(args: string[]): Promise<number> {
@@ -9,8 +9,9 @@ export async function main(args: string[]): Promise<number> {
     print(...(await complete(args.slice(1))));
     return EXIT.ok;
   }
-  const parsed = (await parsePlain(args)) ?? (await (await import('./parse-full.js')).parseFull(args));
-  if (typeof parsed !== 'string') return runCommand(parsed);
-  writeOutput(`${parsed}\n`);
+  const request = helpRequest(args);
+  if (!request) return runCommand(await parse(args));
+  const { helpText } = await import('./help.js');
+  writeOutput(`${await helpText(request)}\n`);
   return EXIT.ok;
 }
