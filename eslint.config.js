@@ -11,7 +11,7 @@ const LAYERS = {
   pe: ['io', 'image'],
   arch: ['io', 'image'],
   schemes: ['io', 'image', 'arch'],
-  audit: ['io', 'image', 'schemes'],
+  audit: ['io', 'image', 'arch', 'schemes'],
 };
 
 const layerRules = Object.entries(LAYERS).map(([layer, allowed]) => ({

@@ -17,3 +17,13 @@ export { embed, type EditReport, type EmbedOptions, type EmbedReport } from './e
 export { UnprovenError } from './unproven.js';
 export { checkHmac, hmac, type HmacReport } from './hmac/index.js';
 export { writeHmac } from './hmac/write.js';
+export {
+  inspect,
+  type ImageReport,
+  type InspectedModule,
+  type InspectOptions,
+  type InspectReport,
+} from './inspect.js';
+export { scan, type ScanCounts, type ScanOptions } from './scan/index.js';
+export { diff, DiffInputError, type DiffOptions } from './diff/index.js';
+export type { DiffReport, ModuleDiff, RangeDiff, RunReport } from './diff/report.js';

@@ -5,5 +5,8 @@ export const COMMANDS = new Map<string, () => Promise<{ command: Command }>>([
   ['embed', () => import('./embed.js')],
   ['verify', () => import('./verify.js')],
   ['digest', () => import('./digest.js')],
+  ['inspect', () => import('./inspect.js')],
+  ['diff', () => import('./diff.js')],
+  ['scan', () => import('./scan.js')],
   ['hmac', () => import('./hmac.js')],
 ]);

@@ -1,16 +1,22 @@
-import type { Image, SymbolTable } from '../image/image.js';
-import type { Finding, Module } from '../schemes/module.js';
+import type { Finding } from '../schemes/module.js';
+import { codeOutsideRange } from './code-outside-range/index.js';
+import { relocationInRange } from './relocation-in-range.js';
+import type { Rule, Subject } from './rule.js';
+import { slotInRange } from './slot-in-range.js';
+import { staleSignature } from './stale-signature.js';
+import { unreadableRange } from './unreadable-range.js';
+import { writableInRange } from './writable-in-range.js';
 
-export interface Subject {
-  readonly image: Image;
-  readonly module: Module;
-  readonly symbols: SymbolTable;
-}
+const RULES: readonly Rule[] = [
+  unreadableRange,
+  slotInRange,
+  relocationInRange,
+  writableInRange,
+  codeOutsideRange,
+  staleSignature,
+];
 
-type Rule = (subject: Subject) => Finding[];
-
-const RULES: readonly Rule[] = [];
-
+/** What is wrong with a module, whatever its digest. It runs in every `verify`, so sound files must be cheap. */
 export function audit(subject: Subject): Finding[] {
   return RULES.flatMap((rule) => rule(subject));
 }

@@ -1,0 +1,147 @@
+import { count } from '../../src/audit/wording.js';
+import type { ImageReport, InspectedModule, InspectReport } from '../../src/inspect.js';
+import { hex } from '../../src/io/errors.js';
+import type { RangeReport } from '../../src/report.js';
+import { escapeText } from '../output.js';
+import { NO_MODULE } from '../reports.js';
+import { drawMap } from './file-map.js';
+import {
+  paragraph,
+  SEVERITY_STYLES,
+  STATUS_STYLES,
+  styled,
+  WIDTH,
+  wrap,
+  type Line,
+  type Style,
+} from './terminal.js';
+
+const LABEL_WIDTH = 11;
+const MAX_SECTION_WIDTH = 20;
+/** A SHA-512 digest takes two lines. */
+const DIGEST_LINE = /.{1,64}/g;
+
+const FORMAT_NAMES = { elf: 'ELF', macho: 'Mach-O', pe: 'PE' } as const;
+
+function field(label: string, text: string, style?: Style): Line[] {
+  return wrap(text, WIDTH - LABEL_WIDTH).map((line, index) => [
+    styled('bold', (index === 0 ? label : '').padEnd(LABEL_WIDTH)),
+    style ? styled(style, line) : line,
+  ]);
+}
+
+function describePlacement({ kind, base, moves }: ImageReport): string {
+  if (kind === 'object') return 'not linked';
+  return `base ${base}, ${{ never: 'fixed', maybe: 'moved if taken', always: 'always moved' }[moves]}`;
+}
+
+function describeSignature({ signature }: ImageReport): string {
+  if (!signature || signature.kind === 'unreadable') return signature?.kind ?? 'none';
+  return `${signature.kind}, ${signature.current ? 'matches the file' : 'stale: it does not match the file'}`;
+}
+
+function imageFields({ format }: InspectReport, image: ImageReport): Line[] {
+  const { arch, bits, byteOrder, kind, signature } = image;
+  const name = format ? FORMAT_NAMES[format] : '';
+  return [
+    ...field('Format', `${name} ${kind}, ${arch}, ${bits}-bit ${byteOrder}-endian`),
+    ...field('Loading', describePlacement(image)),
+    ...field('Signature', describeSignature(image), signature?.current === false ? 'red' : undefined),
+  ];
+}
+
+function verdictFields(module: InspectedModule): Line[] {
+  const { scheme, version, hash, status, computed, embedded, reason, findings } = module;
+  const digest = (value: string | null, absent: string): string =>
+    value?.match(DIGEST_LINE)?.join(' ') ?? absent;
+  const doomed = status === 'valid' && findings.some(({ severity }) => severity === 'error');
+  return [
+    ...field('Module', [scheme, version, hash && `HMAC-${hash.toUpperCase()}`].filter(Boolean).join(', ')),
+    ...(doomed
+      ? field('Status', 'valid digest, but the self-test cannot pass', 'red')
+      : field('Status', status, STATUS_STYLES[status])),
+    ...(reason ? field('Reason', reason) : []),
+    ...field('Computed', digest(computed, 'unknown')),
+    ...field('Embedded', digest(embedded, status === 'undetermined' ? 'unknown' : 'none')),
+  ];
+}
+
+function rangeRow({
+  name,
+  address,
+  offset,
+  length,
+  section,
+  foundBy: { start, end },
+}: RangeReport): string[] {
+  let place = escapeText(section ?? '-');
+  if (place.length > MAX_SECTION_WIDTH) place = `${place.slice(0, MAX_SECTION_WIDTH - 3)}...`;
+  const evidence = start === end ? start : `${start}, ${end}`;
+  return [name, address, offset === null ? '-' : hex(offset), String(length), place, evidence];
+}
+
+function rangeTable({ ranges, slot }: InspectedModule): Line[] {
+  const rows = [['Range', 'Address', 'Offset', 'Size', 'Section', 'Found by'], ...ranges.map(rangeRow)];
+  if (slot) {
+    rows.push([
+      'slot',
+      slot.address,
+      hex(slot.offset),
+      String(slot.length),
+      `(${slot.encoding})`,
+      slot.foundBy,
+    ]);
+  }
+  const widthOf = (column: number): number =>
+    column === 0 ? LABEL_WIDTH : Math.max(...rows.map((row) => row[column]?.length ?? 0)) + 2;
+  const lines = rows.flatMap((row, index): Line[] => {
+    const start = row.slice(0, -1).reduce((text, cell, column) => text + cell.padEnd(widthOf(column)), '');
+    const last = row.at(-1) ?? '';
+    const texts = start.length + last.length <= WIDTH ? [start + last] : [start, last.padStart(WIDTH)];
+    return texts.map((text) => [index === 0 ? styled('bold', text) : text]);
+  });
+  return slot ? lines : [...lines, ['slot'.padEnd(LABEL_WIDTH), 'not found']];
+}
+
+function findingLines({ findings }: InspectedModule): Line[] {
+  if (findings.length === 0) return field('Findings', 'none');
+  return findings.flatMap(({ severity, code, message }) => [
+    [styled(SEVERITY_STYLES[severity], severity.padEnd(LABEL_WIDTH)), styled('bold', code)],
+    ...paragraph(message, 2),
+  ]);
+}
+
+function moduleLines(image: ImageReport, module: InspectedModule): Line[] {
+  const located = module.ranges.length > 0 || module.slot;
+  const layout = located ? [[], ...rangeTable(module), [], ...drawMap(image, module, LABEL_WIDTH), []] : [];
+  return [...verdictFields(module), ...layout, ...findingLines(module)];
+}
+
+export function inspectLines(report: InspectReport): Line[] {
+  const images = report.images.flatMap((image, index) => {
+    const modules = report.modules.filter((module) => module.image === index);
+    return [
+      ...(index > 0 ? [[]] : []),
+      ...imageFields(report, image),
+      ...(modules.length === 0 ? field('Status', NO_MODULE, 'yellow') : []),
+      ...modules.flatMap((module, rank) => [...(rank > 0 ? [[]] : []), ...moduleLines(image, module)]),
+    ];
+  });
+  return [...field('File', `${report.path} (${count(report.size, 'byte')})`), ...images];
+}
+
+function quoteForShell(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** How to confirm the digest from a dump with another tool. The command stays on one line, to be copied. */
+export function dumpLines({ modules: [module] }: InspectReport, path: string): Line[] {
+  if (!module?.message) return [];
+  // HMAC pads its key with zeros, so those at the end make no difference.
+  const key = Buffer.from(module.message.key, 'hex').toString('latin1').replace(/\0+$/, '');
+  const file = quoteForShell(path.startsWith('-') ? `./${path}` : path);
+  return [
+    ...field('Dump', `${count(module.message.length, 'byte')}; this prints the computed digest:`),
+    [`  openssl dgst -${module.hash} -hmac ${quoteForShell(key)} ${file}`],
+  ];
+}

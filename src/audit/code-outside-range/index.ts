@@ -1,0 +1,61 @@
+import type { AddressRange, Image } from '../../image/image.js';
+import { contains, lengthOf } from '../../image/memory.js';
+import type { Finding } from '../../schemes/module.js';
+import { hashedSpans, type Subject } from '../rule.js';
+import { count, listNames } from '../wording.js';
+import { escapedByCall } from './by-call.js';
+import { escapedByName } from './by-name.js';
+
+/** Shipped modules have 4 to 30 times as much code as constants; broken ones a quarter or less. */
+const MAX_CONSTANTS_PER_CODE_BYTE = 2;
+/** Below this, one table may well outweigh the code that uses it. */
+const MIN_TELLING_CONSTANTS = 4096;
+
+const CURES = {
+  elf:
+    'Build the module without -flto, -ffunction-sections or hot and cold attributes, with ' +
+    '-fno-reorder-functions -fno-reorder-blocks-and-partition, and link it as one object with no ordering file',
+  macho: 'Build the module without -flto or cold splitting, and link it as one object with no -order_file',
+  pe: 'Build the module without /GL or profile-guided optimisation, and link it without /LTCG or /ORDER',
+} as const;
+
+function codeOf({ sections, segments }: Image): AddressRange[] {
+  return (sections.length > 0 ? sections : segments).filter(({ executable }) => executable);
+}
+
+/** The only evidence in a file without symbols, if the code that is missing is not even called. */
+function describeImbalance({ image, module }: Subject): string | undefined {
+  const [text, constants] = ['text', 'rodata'].map((wanted) =>
+    module.ranges.find(({ name }) => name === wanted),
+  );
+  if (!text || !constants) return undefined;
+  const [textSize, constantsSize] = [lengthOf(text), lengthOf(constants)];
+  if (constantsSize < Math.max(MIN_TELLING_CONSTANTS, MAX_CONSTANTS_PER_CODE_BYTE * textSize))
+    return undefined;
+  // A program that has little other code has simply got large tables.
+  const otherCode = codeOf(image).reduce((sum, region) => sum + lengthOf(region), -textSize);
+  if (otherCode < constantsSize) return undefined;
+  return `the hashed text is only ${count(textSize, 'byte')}, beside ${count(constantsSize, 'byte')} of constants`;
+}
+
+function describeEscaped(subject: Subject, spans: readonly AddressRange[]): string | undefined {
+  const code = codeOf(subject.image);
+  const isOutside = (address: bigint): boolean =>
+    !spans.some((span) => contains(span, address)) && code.some((region) => contains(region, address));
+  const escaped = [...escapedByCall(subject, isOutside), ...escapedByName(subject, isOutside)];
+  const names = [...new Map(escaped.map(({ address, name }) => [address, name])).values()].sort();
+  if (names.length === 0) return undefined;
+  const [one, many] = ['function of the module lies', 'functions of the module lie'];
+  return `${count(names.length, one, many)} outside the hashed text: ${listNames(names, String)}`;
+}
+
+/** The self-test passes, but it does not cover all of the module's code. */
+export function codeOutsideRange(subject: Subject): Finding[] {
+  const { image, module } = subject;
+  const spans = hashedSpans(module);
+  if (spans.length === 0 || module.ranges.some(({ start, end }) => start > end)) return [];
+  const evidence = [describeImbalance(subject), describeEscaped(subject, spans)].filter(Boolean);
+  if (evidence.length === 0) return [];
+  const message = `${evidence.join(', and ')}. A change to the code outside goes unnoticed. ${CURES[image.format]}`;
+  return [{ code: 'code-outside-range', severity: 'warning', message }];
+}
