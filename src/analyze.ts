@@ -79,7 +79,7 @@ function analyzeModule(image: Image, symbols: SymbolTable, module: Module): Anal
   return { image, symbols, module, digest, report };
 }
 
-function selectSchemes(name: string | undefined): readonly Scheme[] {
+export function selectSchemes(name: string | undefined): readonly Scheme[] {
   const selected = SCHEMES.filter((scheme) => name === undefined || scheme.name === name);
   if (selected.length > 0) return selected;
   const known = SCHEMES.map((scheme) => scheme.name).join(', ');
@@ -109,6 +109,7 @@ export function withAnalyses<T>(binary: Binary, options: Options, use: (analyses
   const analyzeWith = (symbolsOf: (image: Image) => SymbolTable): T =>
     use(
       binary.images.flatMap((image) => {
+        if (image.debugOnly) return [];
         const symbols = symbolsOf(image);
         return schemes
           .flatMap((scheme) => scheme.find(image, { symbols, linkerMap, hash }))

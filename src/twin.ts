@@ -29,9 +29,9 @@ export function symbolsWithTwin(image: Image, candidates: readonly Image[]): Sym
       const found = [...twin.symbols.find(fragments), ...image.symbols.find(fragments)];
       return [...new Map(found.map((symbol) => [`${symbol.address} ${symbol.name}`, symbol])).values()];
     },
-    *all() {
-      yield* twin.symbols.all();
-      yield* image.symbols.all();
+    *all(within) {
+      yield* twin.symbols.all(within);
+      yield* image.symbols.all(within);
     },
   };
 }

@@ -10,7 +10,7 @@ import { PPC, PPC64 } from './ppc.js';
 import { RISCV } from './riscv.js';
 import { S390 } from './s390.js';
 import { SPARC } from './sparc.js';
-import { X86, X86_64 } from './x86.js';
+import { X86, X86_64, X86_WINDOWS } from './x86.js';
 
 const ISAS: Partial<Record<Cpu, Isa>> = {
   aarch64: AARCH64,
@@ -24,7 +24,8 @@ const ISAS: Partial<Record<Cpu, Isa>> = {
   x86_64: X86_64,
 };
 
-export function isaOf({ cpu, layout }: Image): Isa | undefined {
+export function isaOf({ cpu, layout, format }: Image): Isa | undefined {
+  if (cpu === 'x86' && format === 'pe') return X86_WINDOWS;
   return cpu === 'ppc' && layout.wordSize === 8 ? PPC64 : ISAS[cpu];
 }
 

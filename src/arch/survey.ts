@@ -38,6 +38,11 @@ export function codeRanges(image: Image): AddressRange[] {
     });
 }
 
+function intersection(a: AddressRange, b: AddressRange): AddressRange | undefined {
+  const [start, end] = [a.start > b.start ? a.start : b.start, a.end < b.end ? a.end : b.end];
+  return start < end ? { start, end } : undefined;
+}
+
 /** The TOC or global pointer, which the program's first instructions set up if its loader does not. */
 function globalPointerOf(image: Image): bigint | undefined {
   const register = isaOf(image)?.globalPointer;
@@ -127,20 +132,26 @@ export function* surveyWithinLimit(
   return isaOf(image) !== undefined;
 }
 
-function* rangesToSearch(image: Image, targets: ReadonlySet<bigint>): Generator<AddressRange> {
+function* rangesToSearch(
+  image: Image,
+  targets: ReadonlySet<bigint>,
+  code: AddressRange[],
+): Generator<AddressRange> {
   const findSites = isaOf(image)?.findSites;
-  if (!findSites) return yield* codeRanges(image);
+  if (!findSites) return yield* code;
   const reachable = [...targets, ...pointersTo(image, targets)];
-  for (const code of codeRanges(image)) yield* surroundings(image, code, findSites, reachable);
+  for (const range of code) yield* surroundings(image, range, findSites, reachable);
 }
 
 /** The functions that use or call any of `targets`. Returns whether the search was complete. */
 export function* functionsReferring(
   image: Image,
   targets: readonly bigint[],
+  within?: AddressRange,
 ): Generator<FunctionFacts, boolean> {
   const wanted = new Set(targets);
-  const functions = surveyWithinLimit(image, rangesToSearch(image, wanted));
+  const code = codeRanges(image).flatMap((range) => (within ? (intersection(range, within) ?? []) : range));
+  const functions = surveyWithinLimit(image, rangesToSearch(image, wanted, code));
   for (let next = functions.next(); ; next = functions.next()) {
     if (next.done) return next.value;
     const { references, calls } = next.value;

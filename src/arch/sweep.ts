@@ -1,5 +1,5 @@
 import type { AddressRange } from '../image/image.js';
-import { tablesRegister } from './cpus.js';
+import { tablesRegister, type Entry } from './cpus.js';
 import type { Flow } from './isa.js';
 import type { Machine } from './machine.js';
 import type { Value } from './values.js';
@@ -35,6 +35,7 @@ export interface Call {
 
 /** In the order of the code. Neighbours are merged into one where the first ends in a call. */
 export interface FunctionFacts extends AddressRange {
+  readonly entry: Entry;
   readonly references: readonly Reference[];
   readonly calls: readonly Call[];
 }
@@ -69,6 +70,12 @@ export class Sweep {
     return (isa.hasThumb ? pc & ~1n : pc) - this.bias;
   }
 
+  private get tables(): bigint | undefined {
+    const register = tablesRegister(this.machine.isa);
+    const value = register === undefined ? undefined : this.machine.get(register);
+    return value === undefined ? undefined : value - this.bias;
+  }
+
   private noteBranch(target: Value, maxReach: bigint): boolean {
     const { pc, registers } = this.machine;
     if (target === undefined || target < pc || target - pc > maxReach) return false;
@@ -79,16 +86,8 @@ export class Sweep {
   }
 
   private noteCall(target: Value): void {
-    const { isa, space, registers } = this.machine;
-    const address = space.addressOf(target);
-    if (address === undefined) return;
-    const register = tablesRegister(isa);
-    const value = register === undefined ? undefined : registers[register];
-    this.calls.push({
-      site: this.site,
-      target: address,
-      tables: value === undefined ? value : value - this.bias,
-    });
+    const address = this.machine.space.addressOf(target);
+    if (address !== undefined) this.calls.push({ site: this.site, target: address, tables: this.tables });
   }
 
   /** Carries out a call to a function that does no more than read its return address. */
@@ -189,9 +188,10 @@ export class Sweep {
   *functions(end: bigint): Generator<FunctionFacts> {
     while (this.position < end) {
       this.beginFunction();
+      const entry = { address: this.machine.pc - this.bias, tables: this.tables };
       const limit = this.start + MAX_FUNCTION_SIZE < end ? this.start + MAX_FUNCTION_SIZE : end;
       while ((this.advance() || this.machine.pc <= this.reach) && this.position < limit);
-      yield { start: this.start, end: this.position, references: this.references, calls: this.calls };
+      yield { entry, start: this.start, end: this.position, references: this.references, calls: this.calls };
     }
   }
 }

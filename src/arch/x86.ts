@@ -258,4 +258,6 @@ const COMMON = {
 } as const;
 
 export const X86: Isa = { ...COMMON, preserved: [RBX, RBP, RSI, RDI], stubBase: RBX, usesPcThunks: true };
+/** Windows has no position-independent 32-bit code, so each reference shows in its bytes. */
+export const X86_WINDOWS: Isa = { ...X86, findSites };
 export const X86_64: Isa = { ...COMMON, preserved: [RBX, RBP, 12, 13, 14, 15], findSites };

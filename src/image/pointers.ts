@@ -2,39 +2,34 @@ import { Fields } from '../io/reader.js';
 import type { Image, Relocation } from './image.js';
 import { readMemory } from './memory.js';
 
-/** Keeping every relocation of a large program would cost more memory than the file's size. */
-const MAX_INDEXED_RELOCATIONS = 200_000;
-/** Past that size each look-up reads them all again, so only this many are answered. */
-const MAX_UNINDEXED_LOOKUPS = 64;
+/** The first few look-ups each make their own quick pass. Later ones decode a block at a time. */
+const SINGLE_LOOKUPS = 12;
+const BLOCK_SIZE = 1n << 20n;
+const MAX_PASSES = 256;
+const MAX_KEPT_RELOCATIONS = 300_000;
 
 interface Index {
   readonly known: Map<bigint, Relocation | undefined>;
-  readonly complete: boolean;
+  readonly blocks: Set<bigint>;
   passes: number;
 }
 
 const indexes = new WeakMap<Image, Index>();
 
-function buildIndex(image: Image): Index {
-  const known = new Map<bigint, Relocation | undefined>();
-  let count = 0;
-  for (const relocation of image.relocations()) {
-    if (++count > MAX_INDEXED_RELOCATIONS) return { known: new Map(), complete: false, passes: 0 };
-    known.set(relocation.address, relocation);
-  }
-  return { known, complete: true, passes: 0 };
-}
-
-/** The relocation that starts at `address`. When there are too many to tell, one of unknown value. */
+/** The relocation that starts at `address`. Once the limits on work are spent, one of unknown value. */
 export function relocationAt(image: Image, address: bigint): Relocation | undefined {
   let index = indexes.get(image);
-  if (!index) indexes.set(image, (index = buildIndex(image)));
-  if (index.complete || index.known.has(address)) return index.known.get(address);
-  if (++index.passes > MAX_UNINDEXED_LOOKUPS) return { address, size: 0, type: 'unknown', kind: 'other' };
-  let found: Relocation | undefined;
-  for (const relocation of image.relocations()) if (relocation.address === address) found = relocation;
-  index.known.set(address, found);
-  return found;
+  if (!index) indexes.set(image, (index = { known: new Map(), blocks: new Set(), passes: 0 }));
+  const { known, blocks } = index;
+  const block = address - (address % BLOCK_SIZE);
+  if (blocks.has(block) || known.has(address)) return known.get(address);
+  if (++index.passes > MAX_PASSES) return { address, size: 0, type: 'unknown', kind: 'other' };
+  const isSingle = index.passes <= SINGLE_LOOKUPS || known.size > MAX_KEPT_RELOCATIONS;
+  const range = isSingle ? { start: address, end: address + 1n } : { start: block, end: block + BLOCK_SIZE };
+  known.set(address, undefined);
+  for (const relocation of image.relocations([range])) known.set(relocation.address, relocation);
+  if (!isSingle) blocks.add(block);
+  return known.get(address);
 }
 
 /** The link-time address in a pointer once the image is loaded; `undefined` if it depends on another image. */

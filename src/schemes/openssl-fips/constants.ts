@@ -19,3 +19,11 @@ export function markerBytes(name: MarkerName, layout: Layout): Buffer {
   const bytes = Buffer.from(MARKERS[name], 'latin1');
   return layout.littleEndian ? bytes.swap32() : bytes;
 }
+
+export const MARKER_LENGTH = 16;
+
+/** How the module's two password hashes start. They look like a slot, and its code reads them like one. */
+export const AUTHENTICATION_HASHES = ['7f92562d40', 'cb6cbdaad2'];
+
+/** `FINGERPRINT_premain` prints this if there is no reference point. */
+export const PREMAIN_MESSAGE = 'FIPS_text_start() returns NULL';

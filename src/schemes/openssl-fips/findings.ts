@@ -1,0 +1,92 @@
+import type { Image } from '../../image/image.js';
+import { hex } from '../../io/errors.js';
+import type { Finding, Range } from '../module.js';
+import { computeDigest, isComputable } from '../recipe.js';
+import type { Edges, Located } from './evidence.js';
+import { hashedRangesOf, recipeOf } from './message.js';
+import type { Storage } from './slot.js';
+import type { Text } from './text.js';
+
+export const UNLINKED_OBJECT: Finding = {
+  code: 'unlinked-object',
+  severity: 'info',
+  message:
+    'this is an unlinked fipscanister.o, which has no in-core digest until it is linked; ' +
+    'check it against its .sha1 file with incorekit hmac --check',
+};
+
+const REBUILD_AWARE = 'no patch can help: rebuild the module with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE';
+
+/** Why the module cannot hash its text at all. */
+export function referencePointFault({ start, end }: Text): Finding | undefined {
+  const [name, { fault, address }] = start.fault ? ['FIPS_text_start()', start] : ['FIPS_text_end()', end];
+  if (fault === 'null') {
+    return {
+      code: 'null-reference-point',
+      severity: 'error',
+      message: `${name} returns NULL, as the module has no code to find itself on this CPU; ${REBUILD_AWARE}`,
+    };
+  }
+  return (
+    fault && {
+      code: 'truncated-reference-point',
+      severity: 'error',
+      message:
+        `${name} drops the top half of the address ${hex(address)}, so the self-test reads unmapped memory; ` +
+        'link at a fixed base below 4 GiB, or rebuild the module with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE',
+    }
+  );
+}
+
+export function reversedRange(ranges: readonly Range[]): Finding | undefined {
+  const range = ranges.find(({ start, end }) => end < start);
+  return (
+    range && {
+      code: 'reversed-range',
+      severity: 'error',
+      message:
+        `the ${range.name} range ends at ${hex(range.end)}, before its start at ${hex(range.start)}, so the ` +
+        'self-test runs off the end of the image; link fips_start.o first and fips_end.o last, with no reordering',
+    }
+  );
+}
+
+export function notEmbedded({ expectation, slot }: Storage): Finding[] {
+  if (expectation.state !== 'unpatched') return [];
+  const symptom =
+    slot?.encoding === 'hex'
+      ? 'when started, the program will print 40 hex digits and exit with status 0, before main()'
+      : 'the program will start, but FIPS_mode_set() will fail with "fingerprint does not match"';
+  const remedy = slot ? 'run incorekit embed on it' : 'link fips_premain.c in, then run incorekit embed';
+  return [{ code: 'not-embedded', severity: 'info', message: `${symptom}; ${remedy}` }];
+}
+
+interface Mismatch {
+  readonly text: Text;
+  readonly rodata: Edges;
+  readonly signature: Located | undefined;
+  readonly embedded: Uint8Array;
+}
+
+/** Tests whether a wrong digest is the one that the original `incore` computes. */
+export function knownMistakes(image: Image, { text, rodata, signature, embedded }: Mismatch): Finding[] {
+  const isDigestOf = (start: bigint | undefined, end: bigint | undefined): boolean => {
+    if (start === undefined || end === undefined) return false;
+    const moved = { start: { ...text.start, address: start }, end: { ...text.end, address: end } };
+    const recipe = recipeOf(hashedRangesOf(moved, rodata, signature));
+    return isComputable(image, recipe) && computeDigest(image, recipe).equals(embedded);
+  };
+  const remedy = 'the module itself is intact, so run incorekit embed on it';
+  if (image.cpu === 'arm' && isDigestOf(text.start.address + 1n, text.end.address + 1n)) {
+    const cause =
+      "the embedded digest starts one byte late, as OpenSSL's incore keeps the Thumb bit of a symbol";
+    return [{ code: 'thumb-off-by-one', severity: 'error', message: `${cause}; ${remedy}` }];
+  }
+  if (isDigestOf(text.start.functionAddress, text.end.functionAddress)) {
+    const cause =
+      "the embedded digest is the one that OpenSSL's incore computes: it hashes from the address of " +
+      'FIPS_text_start, not from what that function returns';
+    return [{ code: 'original-tool-digest', severity: 'error', message: `${cause}; ${remedy}` }];
+  }
+  return [];
+}

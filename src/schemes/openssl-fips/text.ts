@@ -1,0 +1,97 @@
+import { entryOf } from '../../arch/cpus.js';
+import { returnValueOf, type Returned } from '../../arch/evaluate.js';
+import type { FunctionFacts } from '../../arch/survey.js';
+import type { Image, ImageSymbol } from '../../image/image.js';
+import { contains, sectionAt, segmentAt } from '../../image/memory.js';
+import type { FoundBy } from '../module.js';
+import { distinct, type Edges, type Located } from './evidence.js';
+import { findTextMarkers } from './markers.js';
+import type { ModuleSymbols } from './symbols.js';
+
+/** A reference point lies in the function that returns it, or in the one just before. */
+const MAX_DISTANCE = 0x200n;
+const MAX_CALLS = 256;
+
+/** What `FIPS_text_start()` or `FIPS_text_end()` returns. */
+export interface TextEdge extends Located {
+  readonly fault?: 'null' | 'truncated';
+  /** That function's own address, with the Thumb bit. */
+  readonly functionAddress?: bigint;
+}
+
+export type Text = Edges<TextEdge>;
+
+function edgeOf(returned: Returned, foundBy: FoundBy, functionAddress: bigint): TextEdge | undefined {
+  if (returned.kind === 'unknown') return undefined;
+  if (returned.kind === 'null') return { address: 0n, foundBy, fault: 'null' };
+  const edge = { address: returned.address, foundBy, functionAddress };
+  return returned.kind === 'truncated' ? { ...edge, fault: 'truncated' } : edge;
+}
+
+/** The code has the last word: it is what the module asks. The label stands in where we cannot follow it. */
+function edgeBySymbols(image: Image, getter?: ImageSymbol, label?: ImageSymbol): TextEdge | undefined {
+  const entry = getter && entryOf(image, getter);
+  const returned = entry && edgeOf(returnValueOf(image, entry), 'function-code', entry.address);
+  if (!label) return returned;
+  return returned && returned.address !== label.address
+    ? returned
+    : { ...returned, address: label.address, foundBy: 'symbol' };
+}
+
+/** The text's edges, if symbols or markers lead to them. */
+export function findNamedText(image: Image, symbols: ModuleSymbols): Text | undefined {
+  const start = edgeBySymbols(image, symbols.textStart, symbols.textStartX);
+  const end = edgeBySymbols(image, symbols.textEnd, symbols.textEndX);
+  return start && end ? { start, end } : findTextMarkers(image);
+}
+
+export function isCode(image: Image, address: bigint): boolean {
+  const section = sectionAt(image, address);
+  return section?.name === 'fipstx' || ((section ?? segmentAt(image, address))?.executable ?? false);
+}
+
+export function isBesideItsFunction(
+  image: Image,
+  { address, from }: { address: bigint; from: bigint },
+): boolean {
+  // A pointer to a function may be that of its descriptor.
+  const code = isCode(image, address) ? address : entryOf(image, { address }).address;
+  return isCode(image, code) && code - from < MAX_DISTANCE && from - code < MAX_DISTANCE;
+}
+
+function isReferencePoint(image: Image, returned: Returned, rodata: Edges): boolean {
+  if (returned.kind !== 'address') return returned.kind !== 'unknown';
+  const section = sectionAt(image, returned.address);
+  // Where code has a section to itself, no pointer to a constant can be mistaken for one.
+  const isInPureCode =
+    !!section && isCode(image, returned.address) && !contains(section, rodata.start.address);
+  return isInPureCode || isBesideItsFunction(image, returned);
+}
+
+/** The reference points that a function asks for, in the order of its calls. */
+export function referencePointsOf(image: Image, { calls }: FunctionFacts, rodata: Edges): TextEdge[] {
+  const callees = new Map(calls.slice(0, MAX_CALLS).map(({ target, tables }) => [target, tables]));
+  return [...callees].flatMap(([address, tables]) => {
+    const returned = returnValueOf(image, { address, tables });
+    return (isReferencePoint(image, returned, rodata) && edgeOf(returned, 'self-test-code', address)) || [];
+  });
+}
+
+function textOf(image: Image, facts: FunctionFacts, rodata: Edges): Text | undefined {
+  const points = referencePointsOf(image, facts, rodata);
+  const real = points.filter(({ fault }) => fault !== 'null');
+  // Other functions return 0 too, so two of them count only where nothing else does.
+  const [start, end, ...others] = real.length > 0 ? real : points;
+  return start && end && others.length === 0 ? { start, end } : undefined;
+}
+
+/** The self-test asks for the start of the text, then for its end, and for no other address of code. */
+export function textBySelfTest(
+  image: Image,
+  selfTest: readonly FunctionFacts[],
+  rodata: Edges,
+): Text | undefined {
+  const texts = selfTest.flatMap((facts) => textOf(image, facts, rodata) ?? []);
+  const readings = distinct(texts.map(({ start, end }) => `${start.address} ${end.address}`));
+  return readings.length === 1 ? texts[0] : undefined;
+}
