@@ -1,8 +1,10 @@
 import type { Cpu, Image } from '../../image/image.js';
 import { lazy } from '../../image/lazy.js';
-import { contains, searchMemory, segmentAt, take } from '../../image/memory.js';
+import { contains, segmentAt } from '../../image/memory.js';
 import { checkLimit, hex } from '../../io/errors.js';
+import { hasText } from '../content.js';
 import type { Module, Scheme, SchemeOptions } from '../module.js';
+import { withAuditHints } from './audit-hints.js';
 import type { Boundary, Sighting } from './boundary.js';
 import { SELF_TEST_MESSAGES } from './constants.js';
 import { judge } from './judge.js';
@@ -31,7 +33,7 @@ function sightByName(image: Image, { symbols, linkerMap }: SchemeOptions): Sight
 }
 
 function hasSelfTestMessage(image: Image): boolean {
-  return SELF_TEST_MESSAGES.some((message) => take(searchMemory(image, Buffer.from(message)), 1).length > 0);
+  return SELF_TEST_MESSAGES.some((message) => hasText(image, message));
 }
 
 /** A module whose ranges only a matching digest can prove, or nothing if the code merely uses the test's name. */
@@ -56,26 +58,39 @@ function sightBySelfTest(image: Image, selfTest: SelfTest, search: Search): Sigh
   return [{ missing }];
 }
 
-function find(image: Image, options: SchemeOptions): Module[] {
-  const sightings = sightByName(image, options);
-  const selfTests = lazy(() => findSelfTests(image));
-  const isExplained = (selfTest: SelfTest): boolean =>
-    sightings.some((each) => 'boundary' in each && checks(selfTest, each.boundary));
+function isProven(sighting: Sighting): sighting is Sighting & { boundary: Boundary } {
+  return 'boundary' in sighting;
+}
 
-  // Each module has its own copy of the test's name.
-  if (findSelfTestNames(image).length > sightings.length) {
-    const search = new Search(image);
-    for (const selfTest of selfTests()) {
-      if (!isExplained(selfTest)) sightings.push(...sightBySelfTest(image, selfTest, search));
-      checkLimit('BoringSSL modules', sightings.length, MAX_MODULES);
-    }
-    const mayHaveMissedCode = selfTests().length === 0 && !SEARCHED_CPUS.includes(image.cpu);
-    if (sightings.length === 0 && mayHaveMissedCode && hasSelfTestMessage(image)) {
-      sightings.push({
-        missing: `the module has no symbols, and its self-test was not found; ${SUPPLY_SYMBOLS}`,
-      });
-    }
+/** The modules that are not among those `known` by name. */
+function sightByCode(image: Image, known: readonly Boundary[], selfTests: () => SelfTest[]): Sighting[] {
+  // Each module has its own copy of the test's name, so most files need no reading of code.
+  if (findSelfTestNames(image).length <= known.length) return [];
+  const search = new Search(image);
+  const sightings: Sighting[] = [];
+  for (const selfTest of selfTests()) {
+    const boundaries = [...known, ...sightings.filter(isProven).map(({ boundary }) => boundary)];
+    if (boundaries.some((boundary) => checks(selfTest, boundary))) continue;
+    sightings.push(...sightBySelfTest(image, selfTest, search));
   }
+  const mayHaveMissedCode = known.length + selfTests().length === 0 && !SEARCHED_CPUS.includes(image.cpu);
+  if (!mayHaveMissedCode || !hasSelfTestMessage(image)) return sightings;
+  return [{ missing: `the module has no symbols, and its self-test was not found; ${SUPPLY_SYMBOLS}` }];
+}
+
+function find(image: Image, options: SchemeOptions): Module[] {
+  const selfTests = lazy(() => findSelfTests(image));
+  const byName = sightByName(image, options);
+  const named = byName.filter(isProven);
+  const doubts = byName.filter((sighting) => !isProven(sighting));
+  const byCode = sightByCode(
+    image,
+    named.map(({ boundary }) => boundary),
+    selfTests,
+  );
+  // Markers that left a doubt explain more than a search that failed, and less than one that succeeded.
+  const sightings = [...named, ...(doubts.length === 0 || byCode.some(isProven) ? byCode : doubts)];
+  checkLimit('BoringSSL modules', sightings.length, MAX_MODULES);
 
   const context = {
     image,
@@ -83,7 +98,7 @@ function find(image: Image, options: SchemeOptions): Module[] {
     isAlone: sightings.length === 1,
     selfTestsOf: (boundary: Boundary) => selfTests().filter((selfTest) => checks(selfTest, boundary)),
   };
-  return sightings.map((sighting) => judge(context, sighting));
+  return sightings.map((sighting) => withAuditHints(image, judge(context, sighting), context.isAlone));
 }
 
 /** BoringSSL's and AWS-LC's integrity test. */

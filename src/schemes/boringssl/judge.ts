@@ -1,7 +1,8 @@
 import type { Image } from '../../image/image.js';
 import { lazy } from '../../image/lazy.js';
-import { readMemory, take } from '../../image/memory.js';
+import { readMemory, segmentAt, take } from '../../image/memory.js';
 import { hex } from '../../io/errors.js';
+import { coversZeroFill } from '../content.js';
 import type { Expectation, Finding, Module, Range, SchemeOptions, Slot } from '../module.js';
 import { computeDigest, isComputable } from '../recipe.js';
 import {
@@ -28,6 +29,7 @@ export interface Context {
   readonly isAlone: boolean;
 }
 
+const NOT_IN_FILE = 'a hashed range covers memory that the file does not hold';
 const SUPPLY_SLOT = 'give the unstripped file with --symbols, or embed before stripping';
 
 const NOT_EMBEDDED: Finding = {
@@ -71,14 +73,16 @@ function unproven(image: Image, { slot }: Sighting, missing: string, known: Part
 }
 
 function findObstacle(image: Image, ranges: readonly Range[]): Finding | undefined {
-  const reversed = ranges.find(({ start, end }) => start > end);
+  const reversed = ranges.find(({ name, start, end }) => start > end || (name === 'text' && start === end));
   if (reversed) {
     const message =
-      `the ${reversed.name} range starts at ${hex(reversed.start)}, after its end at ${hex(reversed.end)}; ` +
-      'link the start marker first and the end marker last';
+      `the ${reversed.name} range starts at ${hex(reversed.start)}, which is not before its end at ` +
+      `${hex(reversed.end)}; link the start marker first and the end marker last, and do not let the linker fold them`;
     return { code: 'reversed-range', severity: 'error', message };
   }
-  if (image.kind !== 'object' || take(image.relocations(ranges), 1).length === 0) return undefined;
+  if (image.kind !== 'object') return undefined;
+  const crossesSections = ranges.some(({ start, end }) => end > (segmentAt(image, start)?.end ?? end));
+  if (!crossesSections && take(image.relocations(ranges), 1).length === 0) return undefined;
   const message =
     'the linker has yet to fill in bytes of the hashed ranges, so this object does not show their digest; ' +
     'use the program or library that is linked from it';
@@ -132,13 +136,14 @@ export function judge(context: Context, sighting: Sighting): Module {
   const known = { version: boundary.rodata ? 'shared form' : 'static form', ranges: rangesOf(boundary) };
   const obstacle = findObstacle(image, known.ranges);
   if (obstacle) return unproven(image, sighting, obstacle.message, { ...known, findings: [obstacle] });
+  if (coversZeroFill(image, known.ranges)) return unproven(image, sighting, NOT_IN_FILE, known);
   const recipesBy = {
     sha256: recipesFor(image, boundary, 'sha256'),
     sha512: recipesFor(image, boundary, 'sha512'),
   };
   const recipes = HASHES.flatMap((hash) => recipesBy[hash]);
   if (!isComputable(image, recipesBy.sha256[0])) {
-    return unproven(image, sighting, 'a hashed range is not in the file', {
+    return unproven(image, sighting, NOT_IN_FILE, {
       ...known,
       recipe: recipesBy.sha256[0],
     });

@@ -1,5 +1,6 @@
 import type { AddressRange, Image } from '../../image/image.js';
-import { lengthOf, searchMemory, take } from '../../image/memory.js';
+import { lengthOf } from '../../image/memory.js';
+import { coversZeroFill, hasText } from '../content.js';
 import type { Finding, Module, Range, Recipe, Scheme } from '../module.js';
 import { computeDigest } from '../recipe.js';
 import { DIGEST_LENGTH, DIGEST_OFFSET, findRecords, RANGE_NAMES, type FipsRecord } from './record.js';
@@ -76,6 +77,13 @@ function damagedRecord(cause: string): Pick<Module, 'missing' | 'findings'> {
   return { missing: message, findings: [{ code: 'damaged-record', severity: 'error', message }] };
 }
 
+function findDamage(image: Image, ranges: readonly AddressRange[]): string | undefined {
+  if (ranges.some(({ start, end }) => start > end)) return 'has a reversed range';
+  // Pointers that are all zero must not prove the digest of nothing.
+  if (ranges.every(({ start, end }) => start === end)) return 'covers no bytes';
+  return coversZeroFill(image, ranges) ? 'covers memory that the file does not hold' : undefined;
+}
+
 function recipeFor(ranges: readonly AddressRange[]): Recipe {
   const message = ranges.flatMap((range) => {
     const length = Buffer.alloc(8);
@@ -91,7 +99,7 @@ function isDigestOfEmptyRanges(image: Image, digest: Buffer): boolean {
 
 function contentOf(image: Image, text: AddressRange | undefined): Content {
   if (!text || lengthOf(text) <= MAX_EMPTY_TEXT) return 'none';
-  return take(searchMemory(image, Buffer.from(CHECK_MESSAGE)), 1).length > 0 ? 'checked' : 'unchecked';
+  return hasText(image, CHECK_MESSAGE) ? 'checked' : 'unchecked';
 }
 
 function nameRanges(ranges: readonly AddressRange[]): Range[] {
@@ -118,11 +126,8 @@ function describeRecord(image: Image, { address, hasMagic, digest, ranges }: Fip
   if (!hasMagic) return { ...known, ...damagedRecord('has lost its magic') };
   if (image.kind === 'object') return { ...known, missing: UNLINKED.message, findings: [UNLINKED] };
   if (!ranges) return { ...known, ...damagedRecord('points into another image') };
-  if (ranges.some(({ start, end }) => start > end))
-    return { ...known, ...damagedRecord('has a reversed range') };
-  // Pointers that are all zero must not prove the digest of nothing.
-  if (ranges.every(({ start, end }) => start === end))
-    return { ...known, ...damagedRecord('covers no bytes') };
+  const damage = findDamage(image, ranges);
+  if (damage) return { ...known, ...damagedRecord(damage) };
 
   const content = contentOf(image, ranges[0]);
   const { version, finding } = CONTENTS[content];
