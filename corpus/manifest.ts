@@ -40,7 +40,7 @@ export type Outcome =
   | 'crashes'
   | 'fails-when-moved' // It passes at its preferred base only.
   | 'escapes' // It passes even after its cipher's code is changed.
-  | 'refused' // The loader, or for Authenticode the verifier, rejects the signature.
+  | 'refused' // The loader rejects its signature.
   | 'not-run';
 
 export interface CorpusEntry {
@@ -63,6 +63,8 @@ export interface CorpusEntry {
   readonly outcome: Outcome;
   /** The entry that this one was made from. */
   readonly derivedFrom?: string;
+  /** The text of the map that the linker wrote. */
+  readonly linkerMap?: string;
   /** The steps that made it, in a folder where `src` is `corpus/src`. */
   readonly command: readonly string[];
   readonly compiler: string;
