@@ -2,8 +2,11 @@ import { availableParallelism } from 'node:os';
 import yargs, { type Argv } from 'yargs';
 import { boringsslCases } from '../boringssl-cases.js';
 import type { Case } from '../lib/workshop.js';
-import { elfCases } from './elf.js';
+import { elfCases, largeElfCases } from './elf.js';
+import { findingCases } from './findings.js';
 import { machoCases } from './macho.js';
+import { fullMatrix, matrixSample } from './matrix.js';
+import { pairCases } from './pairs.js';
 import { peCases } from './pe.js';
 
 export interface Selection {
@@ -24,10 +27,13 @@ export function selectionOptions(command: string): Argv<Selection> {
     .check(({ jobs }) => (Number.isInteger(jobs) && jobs > 0) || '--jobs takes a positive whole number');
 }
 
-export function selectCases({ only }: Selection): Case[] {
-  const committed = [...elfCases, ...machoCases, ...peCases, ...boringsslCases];
+export function selectCases({ only, full }: Selection): Case[] {
+  const committed = [elfCases, machoCases, peCases, findingCases, pairCases, matrixSample, boringsslCases];
+  const cases = [...committed.flat(), ...(full ? [...largeElfCases, ...fullMatrix()] : [])];
+  // The matrix repeats some of its sample, with more twins.
+  const distinct = new Map(cases.map((each) => [each.name, each]));
   const pattern = new RegExp(only ?? '');
-  const selected = committed.filter(({ name }) => pattern.test(name));
+  const selected = [...distinct.values()].filter(({ name }) => pattern.test(name));
   if (selected.length === 0) throw new Error(`no case matches ${only}`);
   return selected;
 }

@@ -16,6 +16,7 @@ export interface Program extends Build {
   readonly sources?: readonly string[];
   /** Further flags for single sources. */
   readonly sourceFlags?: Readonly<Record<string, readonly string[]>>;
+  readonly runner?: 'unicorn';
   readonly finding?: string;
   /** What has to happen when it is run with its digest embedded. By default it passes. */
   readonly outcome?: Outcome;
@@ -38,7 +39,8 @@ const PLACEHOLDER = '?have to make sure this string is unique';
 const ANCHOR = 'anchor of the corpus program';
 const SPARE_BYTES = ['spare bytes among hashed code', 'spare bytes among hashed constants'];
 const HMAC_KEY = 'etaonrishdlcupfm';
-const ROUND_KEY = Buffer.from('1eaba15c', 'hex');
+/** The cipher's constant as x86 holds it, and the half that a big-endian PowerPC instruction holds. */
+const ROUND_KEY = { x86: Buffer.from('1eaba15c', 'hex'), ppc: Buffer.from('ab1e', 'hex') };
 
 /** Gets a program that prints no digest past its start-up code. */
 const ANY_DIGEST = '1'.repeat(40);
@@ -135,7 +137,8 @@ async function confirmOutcome(workshop: Workshop, program: Program, embedded: Bu
     (await runBytes(workshop, program, embedded, { moved: true })).expect('fails', 'moved');
   }
   if (outcome === 'escapes') {
-    const tampered = withBitFlipped(embedded, offsetOfOnly(embedded, ROUND_KEY));
+    const key = program.target === 'elf-ppc64' ? ROUND_KEY.ppc : ROUND_KEY.x86;
+    const tampered = withBitFlipped(embedded, offsetOfOnly(embedded, key));
     const after = await runBytes(workshop, program, tampered, { ignoreSignature: true });
     after.expect('passes', 'with another round key');
     if (after.value('service') === plain.value('service')) throw new Error('the round key had no effect');

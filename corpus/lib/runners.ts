@@ -9,6 +9,8 @@ import { scratchFolder } from './workshop.js';
 export interface Runnable {
   readonly target: string;
   readonly type: FileType;
+  /** Set to `unicorn` for an ELF file that needs more than Linux and its loader enforce or support. */
+  readonly runner?: string;
 }
 
 export interface RunOptions {
@@ -26,7 +28,8 @@ export interface RunOptions {
 export const CANNOT_LOAD = 125;
 export const BAD_SIGNATURE = 126;
 
-export function runnerName({ target: name }: Runnable): string {
+export function runnerName({ target: name, runner }: Runnable): string {
+  if (runner === 'unicorn') return runner;
   const target = targetNamed(name);
   if (target.format === 'pe' && target.arch === 'x86_64') return 'wine';
   if (name === 'elf-x64' && process.arch === 'x64') return 'native';

@@ -78,11 +78,14 @@ function linkerChoice(workshop: Workshop, build: Build): string[] {
 const linkLinux: LinkCommand = async (workshop, build, objects) => {
   const runtime =
     build.type === 'static' ? await workshop.compile(compilerCommand(build), ['runtime/linux.c']) : [];
+  const libraries = `/usr/${TARGETS[build.target].triple}/lib`;
   // The smallest pages that the CPU has keep the files small.
   const pageSize = build.target.includes('sparc') ? 8192 : 4096;
   return [
     ...driver(build),
     ...linkerChoice(workshop, build),
+    // Otherwise clang prefers any 32-bit C library of the building machine.
+    ...(usesClang(build) ? [`-B${libraries}`, `-L${libraries}`] : []),
     ...(ELF_TYPE_FLAGS[build.type] ?? []),
     `-Wl,--build-id,-z,max-page-size=${pageSize},-z,common-page-size=${pageSize}`,
     ...objects,
@@ -97,7 +100,7 @@ const MACHO_TYPE_FLAGS: Partial<Record<FileType, string[]>> = {
 };
 
 const linkApple: LinkCommand = async (_workshop, build, objects) => {
-  const { arch } = TARGETS[build.target];
+  const [arch = ''] = TARGETS[build.target].triple.split('-');
   const platform = arch === 'arm64_32' ? ['watchos', '7.0', '7.0'] : ['macos', '11.0', '11.0'];
   return [
     // The UUID is a hash whose chunks depend on the number of threads.

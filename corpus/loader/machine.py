@@ -45,6 +45,15 @@ ARM64 = Cpu(
 )
 
 
+def crash(cause):
+    os.write(2, f"{cause}\n".encode())
+    os._exit(CRASHED)
+
+
+def on_forbidden_read(_emulator, _access, address, *_):
+    crash(f"read of execute-only memory at {address:#x}")
+
+
 class Machine:
     def __init__(self, cpu, pointer_size):
         self.cpu, self.pointer_size = cpu, pointer_size
@@ -60,6 +69,8 @@ class Machine:
         rights = readable * uc.UC_PROT_READ | writable * uc.UC_PROT_WRITE | executable * uc.UC_PROT_EXEC
         self.emulator.mem_map(address, -(-size // PAGE) * PAGE, rights)
         self.write(address, content)
+        if not readable:  # Unicorn itself lets a program read any page that it has executed.
+            self.emulator.hook_add(uc.UC_HOOK_MEM_READ, on_forbidden_read, begin=address, end=address + size - 1)
 
     def read(self, address, size):
         return bytes(self.emulator.mem_read(address, size))
@@ -84,8 +95,10 @@ class Machine:
         return self.load(self.emulator.reg_read(self.cpu.stack_pointer) + self.cpu.word * (index + 1))
 
     def on_import(self, _emulator, address, _size, _data):
+        self.serve(self.imports[(address - IMPORTS) // 16].lstrip("_"))
+
+    def serve(self, name):
         """Any other function, such as a C library's atexit(), does nothing."""
-        name = self.imports[(address - IMPORTS) // 16].lstrip("_")
         if name == "write":
             os.write(self.argument(0) & 3, self.read(self.argument(1), self.argument(2)))
         elif name == "exit":
@@ -102,6 +115,5 @@ class Machine:
         try:
             self.emulator.emu_start(address | cpu.thumb_bit, RETURN)
         except uc.UcError as fault:
-            os.write(2, f"{fault}\n".encode())
-            os._exit(CRASHED)
+            crash(fault)
         return self.emulator.reg_read(cpu.result) & 0xFF

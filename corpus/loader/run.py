@@ -1,4 +1,4 @@
-"""Runs a Mach-O or PE corpus program in an emulator. Its output and status are the program's."""
+"""Runs a corpus program in an emulator. Its output and status are the program's."""
 import argparse
 import sys
 import traceback
@@ -8,12 +8,15 @@ CANNOT_LOAD, BAD_SIGNATURE = 125, 126
 
 
 def run(options):
+    import elf
     import macho
     import pe
 
     data = options.file.read_bytes()
     if data.startswith(b"MZ"):
         return pe.run(data, options.moved)
+    if data.startswith(b"\x7fELF"):
+        return elf.run(data, options.file)
     try:
         return macho.run(data, options.slice, options.ignore_signature)
     except macho.BadSignature as problem:

@@ -1,4 +1,5 @@
 /* The application: outside the module. Reports what it sees, and exits 0 only if the check passes. */
+#include "../assembly.h"
 #include "../report.h"
 #include "fips.h"
 
@@ -10,12 +11,21 @@ const char app_decoys[][41] = {"da39a3ee5e6b4b0d3255bfef95601890afd80709",
                                "84983E441C3BD26EBAAE4AA1F95129E5E54670F1"};
 char app_writable_decoy[] = "34aa973cd4c4daa4f61eeb2bdbad27316534016f";
 
+#ifndef APP_ROUNDS
+#define APP_ROUNDS 6
+#endif
+
+#ifdef APP_PADDING
+/* Pushes the module's constants and variables further from its code, which holds their addresses. */
+__asm__(".text\n.space " QUOTE(APP_PADDING));
+#endif
+
 EXPORTED int app_main(void) {
   unsigned char digest[20];
 
   RUN_CONSTRUCTORS();
   /* A setting that changes at run time. It breaks the check only if it lies in a hashed range. */
-  FIPS_cipher_rounds = 6;
+  FIPS_cipher_rounds = APP_ROUNDS;
 
   report_value("anchor ", (__UINTPTR_TYPE__)app_anchor);
   report_value("signature ", (__UINTPTR_TYPE__)FIPS_signature);

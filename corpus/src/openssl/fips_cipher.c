@@ -2,13 +2,24 @@
 #include "fips.h"
 
 #ifdef GROUPED_SECTIONS
+#ifndef CODE_UNGROUPED
 #pragma code_seg("fipstx$d")
+#endif
 #pragma const_seg("fipsro$b")
+#endif
+
+#ifndef LAST_SUBSTITUTE
+#define LAST_SUBSTITUTE 18
 #endif
 
 static const unsigned char substitution[32] = {12, 5,  6,  11, 9,  0,  10, 13, 3,  14, 15,
                                                8,  4,  7,  1,  2,  28, 21, 22, 27, 25, 16,
-                                               26, 29, 19, 30, 31, 24, 20, 23, 17, 18};
+                                               26, 29, 19, 30, 31, 24, 20, 23, 17, LAST_SUBSTITUTE};
+
+#ifdef LARGE_TABLE
+/* As large as a real cipher's tables. */
+const unsigned char fips_large_table[8192] = {1};
+#endif
 
 #ifdef CIPHER_TEMPERATURE
 __attribute__((CIPHER_TEMPERATURE))

@@ -3,8 +3,10 @@
 #include "fips.h"
 
 #ifdef GROUPED_SECTIONS
-#pragma code_seg("fipstx$d")
 #pragma const_seg("fipsro$b")
+#endif
+#if defined(GROUPED_SECTIONS) && !defined(CODE_UNGROUPED)
+#pragma code_seg("fipstx$d")
 __asm__(".section fipstx$d,\"xr\"\n.ascii \"" SPARE_TEXT "\"\n.text");
 #else
 __asm__(".text\n.ascii \"" SPARE_TEXT "\"");
