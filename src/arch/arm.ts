@@ -81,7 +81,10 @@ function stepExtraTransfer(machine: Machine, word: number): Flow {
     : read(machine, bits(word, 3, 0));
   const address = indexedAddress(machine, word, offset);
   const isLoad = bits(word, 20) === 1;
-  if (isLoad || type === 1) return transfer(machine, { register, size: type === 2 ? 1 : 2, isLoad }, address);
+  if (isLoad || type === 1) {
+    transfer(machine, { register, size: type === 2 ? 1 : 2, isLoad }, address);
+    return OPAQUE; // We do not extend signs.
+  }
   if (register >= LR) return OPAQUE;
   transfer(machine, { register, size: 4, isLoad: type === 2 }, address);
   return transfer(machine, { register: register + 1, size: 4, isLoad: type === 2 }, plus(address, 4));

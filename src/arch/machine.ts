@@ -1,12 +1,7 @@
 import type { AddressSpace, Page } from './address-space.js';
 import { TRAP, type Flow, type Isa } from './isa.js';
+import { Stack, STACK_TOP } from './stack.js';
 import { plus, unsigned, type Value } from './values.js';
-
-/** Above any image that is moved, and not where one that is fixed is usually put. */
-const STACK_TOP = 0xffe0_0000n;
-const STACK_SIZE = 0x10_0000n;
-/** Bounds the work of a clone. Compiled code keeps far fewer known values in one frame. */
-const MAX_STACK_CELLS = 512;
 
 /** Hears of each address in the image that an instruction forms, or reads or writes `size` bytes at. */
 export type Observer = (address: bigint, access: 'address' | 'read' | 'write', size: number) => void;
@@ -22,7 +17,7 @@ export class Machine {
   /** Set once a delay slot has held an instruction whose effects are known only roughly. */
   isApproximate = false;
   observer: Observer | undefined;
-  private stack = new Map<bigint, { readonly size: number; readonly value: bigint }>();
+  private stack: Stack;
   private page: Page | undefined;
   private offset = 0;
 
@@ -31,6 +26,7 @@ export class Machine {
     readonly space: AddressSpace,
   ) {
     this.registers = new Array<Value>(isa.registerCount).fill(undefined);
+    this.stack = new Stack(space.image.layout.littleEndian);
     this.resetStack();
   }
 
@@ -43,7 +39,7 @@ export class Machine {
     copy.pc = this.pc;
     copy.registers = [...this.registers];
     copy.conditionalCount = this.conditionalCount;
-    copy.stack = new Map(this.stack);
+    copy.stack = this.stack.clone();
     return copy;
   }
 
@@ -110,17 +106,10 @@ export class Machine {
     if (address !== undefined) this.observer?.(address, access, size);
   }
 
-  private isOnStack(at: bigint): boolean {
-    return at > STACK_TOP - STACK_SIZE && at < STACK_TOP + STACK_SIZE;
-  }
-
   load(address: Value, size: number): Value {
     const at = unsigned(address, this.space.width);
     if (at === undefined) return undefined;
-    if (this.isOnStack(at)) {
-      const cell = this.stack.get(at);
-      return cell?.size === size ? cell.value : undefined;
-    }
+    if (Stack.holds(at)) return this.stack.load(at, size);
     this.report(at, 'read', size);
     return this.space.read(at, size);
   }
@@ -129,14 +118,8 @@ export class Machine {
   store(address: Value, size: number, value: Value): void {
     const at = unsigned(address, this.space.width);
     if (at === undefined) return;
-    if (!this.isOnStack(at)) return this.report(at, 'write', size);
-    // Cells hold 4 or 8 bytes and are aligned to 4, so a store can overlap only these.
-    const cell = at & ~3n;
-    if (this.stack.get(cell - 4n)?.size === 8) this.stack.delete(cell - 4n);
-    this.stack.delete(cell);
-    if (size > 4) this.stack.delete(cell + 4n);
-    const keep = !this.conditional && size >= 4 && at === cell && this.stack.size < MAX_STACK_CELLS;
-    if (keep && value !== undefined) this.stack.set(at, { size, value: BigInt.asUintN(size * 8, value) });
+    if (Stack.holds(at)) this.stack.store(at, size, this.conditional ? undefined : value);
+    else this.report(at, 'write', size);
   }
 
   push(value: Value): void {

@@ -191,6 +191,12 @@ function execute(context: Context): Flow {
     case 0x90: // STM
     case 0x98: // LM
       return transferMultiple(context, 4, opcode === 0x98);
+    case 0x94: {
+      // NI
+      const address = addressOf(context, false);
+      machine.store(address, 1, and(machine.load(address, 1), BigInt(bits(word, 23, 16))));
+      return NEXT;
+    }
     case 0x95: // CLI
       machine.load(addressOf(context, false), 1);
       return NEXT;

@@ -54,9 +54,12 @@ export class Sweep {
   /** Nothing but padding has come since a jump or a call, so a function may start here. */
   private mayBeEntry = true;
   private readonly bias: bigint;
+  private readonly globalPointer: Value;
 
   constructor(private readonly machine: Machine) {
     this.bias = machine.space.bias;
+    this.globalPointer =
+      machine.isa.globalPointer === undefined ? undefined : machine.get(machine.isa.globalPointer);
     machine.observer = (address, access, size) => {
       this.references.push({ site: this.site, address, access, size });
       const isLiteral = access === 'read' && address > this.site && address - this.site < MAX_LITERAL_REACH;
@@ -121,7 +124,7 @@ export class Sweep {
       : [...forwarded];
   }
 
-  /** Returns whether control can reach the next instruction from this one. */
+  /** Returns whether control can reach the next instruction. */
   private apply(flow: Flow): boolean {
     const { machine } = this;
     if (flow.kind === 'branch') this.noteBranch(flow.target, MAX_BRANCH_REACH);
@@ -146,6 +149,7 @@ export class Sweep {
     }
   }
 
+  /** Takes one instruction, and returns whether the next belongs with it. Padding belongs to no function. */
   private advance(): boolean {
     const { machine } = this;
     const { entryAddress, stackPointer, alignment } = machine.isa;
@@ -156,6 +160,7 @@ export class Sweep {
     const flow = machine.step();
     if (machine.pc === pc) machine.advance(alignment);
     if (flow.kind !== 'padding') this.mayBeEntry = false;
+    else if (this.site === this.start) return false;
     const fallsThrough = this.apply(flow);
     this.skipLiterals();
     if (!fallsThrough) {
@@ -171,7 +176,7 @@ export class Sweep {
     const { machine } = this;
     const { globalPointer } = machine.isa;
     machine.registers = machine.registers.map((value, index) =>
-      index === globalPointer ? value : undefined,
+      index === globalPointer ? (this.globalPointer ?? value) : undefined,
     );
     machine.resetStack();
     machine.conditionalCount = 0;
@@ -191,7 +196,15 @@ export class Sweep {
       const entry = { address: this.machine.pc - this.bias, tables: this.tables };
       const limit = this.start + MAX_FUNCTION_SIZE < end ? this.start + MAX_FUNCTION_SIZE : end;
       while ((this.advance() || this.machine.pc <= this.reach) && this.position < limit);
-      yield { entry, start: this.start, end: this.position, references: this.references, calls: this.calls };
+      if (this.site !== this.start || this.references.length + this.calls.length > 0) {
+        yield {
+          entry,
+          start: this.start,
+          end: this.position,
+          references: this.references,
+          calls: this.calls,
+        };
+      }
     }
   }
 }

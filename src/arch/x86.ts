@@ -18,21 +18,27 @@ class Operands {
     private readonly size: number,
   ) {}
 
+  /** Without REX, byte registers 4 to 7 are AH to BH, which we do not follow. */
+  private isHighByte(register: number): boolean {
+    return this.size === 1 && !this.instruction.rex && register >= 4;
+  }
+
   read(place: number): Value {
     if (place === MEMORY) return this.machine.load(this.instruction.address, this.size);
-    return this.size < 4 ? undefined : unsigned(this.machine.get(place), this.size * 8);
+    return this.isHighByte(place) ? undefined : unsigned(this.machine.get(place), this.size * 8);
   }
 
   write(place: number, value: Value): Flow {
     const { machine, instruction, size } = this;
+    const written = unsigned(value, size * 8);
     if (place === MEMORY) {
-      machine.mention(value);
-      machine.store(instruction.address, size, value);
-    } else if (size >= 4) {
-      machine.set(place, unsigned(value, size * 8));
+      machine.mention(written);
+      machine.store(instruction.address, size, written);
+    } else if (this.isHighByte(place)) {
+      machine.set(place - 4, undefined);
     } else {
-      // Without REX, byte registers 4 to 7 are AH to BH.
-      machine.set(size === 1 && !instruction.rex ? place & 3 : place, undefined);
+      // A 32-bit result clears the rest of its register, and a narrower one keeps it.
+      machine.set(place, size >= 4 ? written : or(and(machine.get(place), -1n << BigInt(size * 8)), written));
     }
     return NEXT;
   }
@@ -89,8 +95,12 @@ function stepTwoByte(machine: Machine, instruction: Instruction): Flow {
   if (opcode >> 4 === 9) return new Operands(machine, instruction, 1).scramble(rm); // SETcc
   if ((opcode & 0xf6) === 0xb6) {
     // MOVZX, MOVSX
-    machine.set(reg, machine.load(address, opcode & 1 ? 2 : 1));
-    return NEXT;
+    const size = opcode & 1 ? 2 : 1;
+    const value = new Operands(machine, instruction, size).read(rm);
+    return new Operands(machine, instruction, instruction.size).write(
+      reg,
+      opcode & 8 ? signed(value, size * 8) : value,
+    );
   }
   if (opcode >> 4 === 4 || opcode === 0xaf) return clobber(machine, reg); // CMOVcc, IMUL
   machine.mention(address);

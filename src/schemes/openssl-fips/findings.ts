@@ -15,6 +15,14 @@ export const UNLINKED_OBJECT: Finding = {
     'check it against its .sha1 file with incorekit hmac --check',
 };
 
+export const NO_SELF_TEST: Finding = {
+  code: 'no-self-test',
+  severity: 'warning',
+  message:
+    "the module's markers are here, but no code that hashes them was found: the linker drops the self-test " +
+    'from a program that never calls FIPS_mode_set(); call it and link fips_premain.c in, if FIPS mode is meant',
+};
+
 const REBUILD_AWARE = 'no patch can help: rebuild the module with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE';
 
 /** Why the module cannot hash its text at all. */

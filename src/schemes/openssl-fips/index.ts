@@ -10,6 +10,7 @@ import { DIGEST_LENGTH, HMAC_KEY } from './constants.js';
 import type { Edges, Located } from './evidence.js';
 import {
   knownMistakes,
+  NO_SELF_TEST,
   notEmbedded,
   referencePointFault,
   reversedRange,
@@ -18,7 +19,7 @@ import {
 import { findRodata } from './markers.js';
 import { hashedRangesOf, rangeOf, recipeOf } from './message.js';
 import { findSelfTest } from './self-test.js';
-import { signatureAmong, signatureSuspects } from './signature.js';
+import { signatureAmong, signatureInFipsda, signatureSuspects } from './signature.js';
 import { findStorage } from './slot.js';
 import {
   CANISTER_NAME_FRAGMENTS,
@@ -75,7 +76,9 @@ function findLayout(image: Image, symbols: ModuleSymbols, rodata: Edges): Layout
   const suspects = lazy(() => signatureSuspects(selfTest()));
   const signature: Located | undefined = symbols.signature
     ? { address: symbols.signature.address, foundBy: 'symbol' }
-    : signatureAmong(image, suspects());
+    : selfTest().length > 0
+      ? signatureAmong(image, suspects())
+      : signatureInFipsda(image);
   const text =
     namedText ??
     textBySelfTest(image, selfTest(), rodata) ??
@@ -110,7 +113,9 @@ function describeModule(
   const digest = recipe && isComputable(image, recipe) ? computeDigest(image, recipe) : undefined;
   const storage = findStorage(image, { symbols, text, rodata, signature, selfTest, digest, hasNeighbours });
   const { expectation } = storage;
-  const findings = notEmbedded(storage);
+  const isInert =
+    text?.start.foundBy === 'marker' && storage.slot?.encoding !== 'hex' && selfTest().length === 0;
+  const findings = isInert ? [NO_SELF_TEST] : notEmbedded(storage);
   if (text && expectation.state === 'digest' && digest && !digest.equals(expectation.digest)) {
     findings.push(...knownMistakes(image, { text, rodata, signature, embedded: expectation.digest }));
   }

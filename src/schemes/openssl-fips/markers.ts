@@ -30,7 +30,7 @@ export function sectionSpan(image: Image, name: string): AddressRange | undefine
 function isMarker(image: Image, address: bigint): boolean {
   // In a big-endian file, the symbol's own name starts like the marker.
   const isName = readMemory(image, address + BigInt(MARKER_LENGTH), 2)?.toString('latin1') === 't\0';
-  return address % 4n === 0n && (image.layout.littleEndian || !isName);
+  return image.layout.littleEndian || !isName;
 }
 
 function findMarker(image: Image, name: MarkerName, within?: AddressRange): bigint[] {

@@ -1,16 +1,19 @@
 import type { FunctionFacts } from '../../arch/survey.js';
 import type { Image } from '../../image/image.js';
-import { readMemory, segmentAt } from '../../image/memory.js';
+import { readMemory, searchMemory, segmentAt, take } from '../../image/memory.js';
 import { DIGEST_LENGTH } from './constants.js';
 import { distinct, onlyOne, type Located } from './evidence.js';
+import { sectionSpan } from './markers.js';
 
 /** Finds `FIPS_signature` with no symbol. The self-test uses its address, to leave it out of the hash. */
 
 const MAX_SUSPECTS = 32;
 
 /** `{ 0, 0xff }`, as it is declared. */
+const INITIAL_VALUE = Uint8Array.from({ length: DIGEST_LENGTH }, (_, index) => (index === 1 ? 0xff : 0));
+
 function hasInitialValue(bytes: Buffer | undefined): boolean {
-  return !!bytes && bytes.every((byte, index) => byte === (index === 1 ? 0xff : 0));
+  return !!bytes?.equals(INITIAL_VALUE);
 }
 
 /** Old builds declare it with no value. */
@@ -34,4 +37,11 @@ export function signatureAmong(image: Image, suspects: readonly bigint[]): Locat
   );
   const address = onlyOne(initial) ?? onlyOne(withEnd);
   return address === undefined ? undefined : { address, foundBy: 'self-test-code' };
+}
+
+/** MSVC keeps the module's few variables in a section of their own, which outlives the self-test. */
+export function signatureInFipsda(image: Image): Located | undefined {
+  const section = sectionSpan(image, 'fipsda');
+  const address = section && onlyOne(take(searchMemory(image, INITIAL_VALUE, section), 2));
+  return address === undefined ? undefined : { address, foundBy: 'placeholder' };
 }

@@ -1,5 +1,5 @@
 import type { Image } from '../../image/image.js';
-import { lazy } from '../../image/lazy.js';
+
 import { fileOffsetOf, readMemory, searchMemory, take } from '../../image/memory.js';
 import type { Module, Slot } from '../module.js';
 import { DIGEST_LENGTH, HEX_LENGTH, PLACEHOLDER, PREMAIN_MESSAGE } from './constants.js';
@@ -59,16 +59,32 @@ function readHexSlot(image: Image, place: Located, signature: Located | undefine
   return { slot, shadowSlots, expectation: digest ? { state: 'digest', digest } : { state: 'wrong' } };
 }
 
-function readSignature(image: Image, signature: Located, raw: Buffer): Storage {
-  const expectation: Storage['expectation'] = isUntouched(raw)
-    ? { state: 'unpatched' }
-    : { state: 'digest', digest: raw };
-  const isStored = fileOffsetOf(image, signature.address, DIGEST_LENGTH) !== undefined;
-  return isStored ? { slot: rawSlot(signature), expectation } : { expectation, missing: NO_ROOM };
+function readSignature(image: Image, signature: Located): Storage {
+  const raw = readMemory(image, signature.address, DIGEST_LENGTH);
+  if (!raw || fileOffsetOf(image, signature.address, DIGEST_LENGTH) === undefined) {
+    return { expectation: { state: raw ? 'unpatched' : 'unknown' }, missing: NO_ROOM };
+  }
+  const slot = rawSlot(signature);
+  return { slot, expectation: isUntouched(raw) ? { state: 'unpatched' } : { state: 'digest', digest: raw } };
 }
 
 function occurrences(image: Image, text: string): bigint[] {
   return take(searchMemory(image, Buffer.from(text)), 2);
+}
+
+/** Whether the file shows, with no reading of code, that `fips_premain.c` is not linked in. */
+function lacksPremain(image: Image, { symbols, rodata }: Known): boolean {
+  // A table that names the module's statics would name the slot too.
+  const hasStatics = !!(symbols.key ?? symbols.textStartX);
+  return !symbols.premain && (hasStatics || sectionSpan(image, 'fipsro')?.start === rodata.start.address);
+}
+
+function readMatch(image: Image, { digest, signature }: Known): Storage | undefined {
+  const match = digest && findAnyDigest(image, [digest]);
+  if (!match) return undefined;
+  const place: Located = { address: match.address, foundBy: 'digest-match' };
+  if (match.encoding === 'hex') return readHexSlot(image, place, signature);
+  return signature ? undefined : readSignature(image, place);
 }
 
 export function findStorage(image: Image, known: Known): Storage {
@@ -76,26 +92,22 @@ export function findStorage(image: Image, known: Known): Storage {
   const named = namedSlot(image, known);
   if (named) return readHexSlot(image, named, signature);
 
+  const placeholders = occurrences(image, PLACEHOLDER);
+  const hasPremain =
+    !!symbols.premain || placeholders.length + occurrences(image, PREMAIN_MESSAGE).length > 0;
+  if (signature && !hasPremain && lacksPremain(image, known)) return readSignature(image, signature);
+
   const startUp = findStartUp(image, known);
-  const placeholders = lazy(() => occurrences(image, PLACEHOLDER));
   const unnamed =
     located(startUp.slot, 'start-up-code') ??
-    located(hasNeighbours ? undefined : onlyOne(placeholders()), 'placeholder');
+    located(hasNeighbours ? undefined : onlyOne(placeholders), 'placeholder');
   if (unnamed) return readHexSlot(image, unnamed, signature);
-  if (placeholders().length > 0) return { expectation: { state: 'unknown' }, missing: NO_SLOT };
+  if (placeholders.length > 0) return { expectation: { state: 'unknown' }, missing: NO_SLOT };
 
-  // A table that names the module's statics would name the slot too.
-  const hasStatics = !!(symbols.key ?? symbols.textStartX);
-  const hasNoPremain =
-    !symbols.premain && (hasStatics || startUp.isAbsent) && occurrences(image, PREMAIN_MESSAGE).length === 0;
   const raw = signature && readMemory(image, signature.address, DIGEST_LENGTH);
-  if (signature && raw && (hasNoPremain || raw[0] || digest?.equals(raw))) {
-    return readSignature(image, signature, raw);
-  }
-
-  const match = digest && findAnyDigest(image, [digest]);
-  const place = match && located(match.address, 'digest-match');
-  if (place && match.encoding === 'hex') return readHexSlot(image, place, signature);
-  if (place && !signature) return readSignature(image, place, digest);
+  if (signature && raw && (raw[0] || digest?.equals(raw))) return readSignature(image, signature);
+  const matched = readMatch(image, known);
+  if (matched) return matched;
+  if (signature && !hasPremain && startUp.isAbsent) return readSignature(image, signature);
   return { expectation: { state: digest ? 'wrong' : 'unknown' }, missing: NO_SLOT };
 }

@@ -13,14 +13,14 @@ import type { Text } from './text.js';
 const MAX_HEX_STRINGS = 20_000;
 const MAX_FUNCTIONS = 4096;
 const MAX_CALLS = 64;
-/** The slot of module 1.2 has no NUL, so a few digits may follow it by chance. */
+/** Bytes beside the slot may be digits by chance: an end marker ends in one, and module 1.2 has no NUL. */
 const SLOT_SIZED_TEXT =
   /(?<![0-9a-f])[0-9a-f]{40,47}(?![0-9a-f])|\?have to make sure this string is unique/gi;
 
 export function looksLikeSlot(image: Image, address: bigint): boolean {
   const text = readMemory(image, address, HEX_LENGTH)?.toString('latin1');
   if (text === undefined || AUTHENTICATION_HASHES.some((start) => text.startsWith(start))) return false;
-  const isHex = text.replace(/[0-9a-f]/gi, '').length <= MAX_DAMAGED_BYTES;
+  const isHex = !text.includes('\0') && text.replace(/[0-9a-f]/gi, '').length <= MAX_DAMAGED_BYTES;
   return isHex || resembles(image, address, Buffer.from(PLACEHOLDER));
 }
 
@@ -40,7 +40,9 @@ export function slotReadByPremain(image: Image, premain: ImageSymbol): bigint | 
 
 function* slotSizedTexts(image: Image): Generator<bigint> {
   for (const { address, bytes } of memoryWindows(image, 2 * HEX_LENGTH)) {
-    for (const { index } of bytes.toString('latin1').matchAll(SLOT_SIZED_TEXT)) yield address + BigInt(index);
+    for (const { index, 0: run } of bytes.toString('latin1').matchAll(SLOT_SIZED_TEXT)) {
+      for (let skip = 0; skip + HEX_LENGTH <= run.length; skip++) yield address + BigInt(index + skip);
+    }
   }
 }
 

@@ -6,6 +6,7 @@ import { contains, sectionAt, segmentAt } from '../../image/memory.js';
 import type { FoundBy } from '../module.js';
 import { distinct, type Edges, type Located } from './evidence.js';
 import { findTextMarkers } from './markers.js';
+import { rangeOf } from './message.js';
 import type { ModuleSymbols } from './symbols.js';
 
 /** A reference point lies in the function that returns it, or in the one just before. */
@@ -91,7 +92,13 @@ export function textBySelfTest(
   selfTest: readonly FunctionFacts[],
   rodata: Edges,
 ): Text | undefined {
-  const texts = selfTest.flatMap((facts) => textOf(image, facts, rodata) ?? []);
+  const all = selfTest.flatMap((facts) => {
+    const text = textOf(image, facts, rodata);
+    return text ? [{ text, isInside: contains(rangeOf('text', text), facts.start) }] : [];
+  });
+  // An application may ask in any order, so a function of the module itself comes first.
+  const inside = all.filter(({ isInside }) => isInside);
+  const texts = (inside.length > 0 ? inside : all).map(({ text }) => text);
   const readings = distinct(texts.map(({ start, end }) => `${start.address} ${end.address}`));
   return readings.length === 1 ? texts[0] : undefined;
 }
