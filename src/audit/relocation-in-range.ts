@@ -1,11 +1,18 @@
-import type { Image, Relocation } from '../image/image.js';
-import { readMemory } from '../image/memory.js';
+import type { AddressRange, Image, Relocation, Section } from '../image/image.js';
+import { overlaps, readMemory, sectionAt } from '../image/memory.js';
 import { hex } from '../io/errors.js';
 import { Fields } from '../io/reader.js';
 import type { Finding } from '../schemes/module.js';
 import { describeAddress, symbolsAt } from './locate.js';
 import { hashedSpans, type Subject } from './rule.js';
 import { count, listNames, MAX_LISTED } from './wording.js';
+
+interface Tally {
+  readonly first: Relocation[];
+  total: number;
+  /** Some change their bytes even where the image is not moved. */
+  evenAtBase: boolean;
+}
 
 /** Whether the loader leaves the bytes as the file has them, as long as the image is not moved. */
 function keepsBytesAtBase(image: Image, { kind, address, size, target }: Relocation): boolean {
@@ -15,7 +22,7 @@ function keepsBytesAtBase(image: Image, { kind, address, size, target }: Relocat
   return bytes !== undefined && new Fields(bytes, image.layout, 'a pointer').word(0) === target;
 }
 
-function describeSites({ image, symbols }: Subject, first: readonly Relocation[], total: number): string {
+function describeSites({ image, symbols }: Subject, { first, total }: Tally): string {
   const addresses = first.map(({ address }) => address);
   const holders = symbolsAt(image, symbols, addresses);
   const describe = ({ address, type, symbol }: Relocation): string =>
@@ -48,30 +55,54 @@ function describeCure({ format, kind, cpu, placement }: Image): string {
   return `${pic} -Wl,-z,text${fixed}`;
 }
 
+function tallyWithin(image: Image, spans: readonly AddressRange[]): Tally {
+  const { moves } = image.placement;
+  const tally: Tally = { first: [], total: 0, evenAtBase: false };
+  for (const relocation of spans.length > 0 ? image.relocations(spans) : []) {
+    if (moves !== 'always' && !keepsBytesAtBase(image, relocation)) tally.evenAtBase = true;
+    else if (moves === 'never') continue;
+    if (tally.total++ < MAX_LISTED) tally.first.push(relocation);
+  }
+  return tally;
+}
+
+/** The module's code where a PE linker split its section in two, by attributes, and left the markers in one. */
+function splitOffCode({ image, module }: Subject, spans: readonly AddressRange[]): Section[] {
+  const text = image.format === 'pe' && module.ranges.find(({ name }) => name === 'text');
+  const home = text && sectionAt(image, text.start);
+  if (!home) return [];
+  return image.sections.filter(
+    (section) =>
+      section.name === home.name && section.executable && !spans.some((span) => overlaps(span, section)),
+  );
+}
+
+function finding(severity: Finding['severity'], message: string): Finding[] {
+  return [{ code: 'relocation-in-range', severity, message }];
+}
+
 /** Bytes that the loader rewrites differ from the file's, so no embedded digest can match them. */
 export function relocationInRange(subject: Subject): Finding[] {
   const { image, module } = subject;
   const spans = hashedSpans(module);
   // An object's relocations are the linker's, which resolves them for good.
   if (spans.length === 0 || image.kind === 'object') return [];
-  const { moves } = image.placement;
-  const first: Relocation[] = [];
-  let total = 0;
-  let evenAtBase = false;
-  for (const relocation of image.relocations(spans)) {
-    if (moves !== 'always' && !keepsBytesAtBase(image, relocation)) evenAtBase = true;
-    else if (moves === 'never') continue;
-    if (total++ < MAX_LISTED) first.push(relocation);
+  const describe = (tally: Tally): string =>
+    `${count(tally.total, 'relocation')}: ${describeSites(subject, tally)}`;
+  const explain = (tally: Tally): string =>
+    `${describeEffect(image, tally.evenAtBase)}. ${describeCure(image)}`;
+
+  const hashed = tallyWithin(image, spans);
+  if (hashed.total > 0) {
+    const severity = image.placement.moves === 'always' || hashed.evenAtBase ? 'error' : 'warning';
+    return finding(severity, `the hashed bytes hold ${describe(hashed)}. ${explain(hashed)}`);
   }
-  if (total === 0) return [];
+  const missed = tallyWithin(image, splitOffCode(subject, spans));
+  if (missed.total === 0) return [];
+  // Never an error: as the file stands, its self-test passes.
   const message =
-    `the hashed bytes hold ${count(total, 'relocation')}: ${describeSites(subject, first, total)}. ` +
-    `${describeEffect(image, evenAtBase)}. ${describeCure(image)}`;
-  return [
-    {
-      code: 'relocation-in-range',
-      severity: moves === 'always' || evenAtBase ? 'error' : 'warning',
-      message,
-    },
-  ];
+    `the module's code holds ${describe(missed)}. For now the self-test misses them and that code, which the ` +
+    'linker split from the markers into a second section of the same name; give both the same attributes. ' +
+    `Then this applies: ${explain(missed)}`;
+  return finding('warning', message);
 }

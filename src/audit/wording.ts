@@ -15,7 +15,7 @@ export function listNames<T>(
   total = items.length,
 ): string {
   const names = items.slice(0, MAX_LISTED).map(describe);
-  if (total > names.length) names.push(`${total - names.length} more`);
+  if (total > names.length) names.push(count(total - names.length, 'more', 'more'));
   const last = names.pop() ?? '';
   return names.length > 0 ? `${names.join(', ')} and ${last}` : last;
 }

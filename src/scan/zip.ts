@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { Readable } from 'node:stream';
 import yauzl, { type Entry, type ZipFile } from 'yauzl';
 import { IncorekitError } from '../io/errors.js';
 import { Reader } from '../io/reader.js';
@@ -17,6 +18,8 @@ import {
 const METHOD_STORED = 0;
 const METHOD_DEFLATED = 8;
 const FLAG_UTF8 = 0x800;
+
+const NOTHING: Content = { head: Buffer.alloc(0), chunks: Readable.from([]) };
 
 /** Lets yauzl read a zip that is itself a member, and spares a trip to the thread pool for each header. */
 class SourceReader extends yauzl.RandomAccessReader {
@@ -66,14 +69,16 @@ async function openEntry(zip: ZipFile, reader: Reader, entry: Entry): Promise<Co
 }
 
 export async function* zipMembers(source: ByteSource): AsyncGenerator<Member> {
-  const reader = new Reader(source);
+  const reader = new Reader(source).cached();
   try {
     // With decodeStrings, yauzl refuses names such as `../x`. They do no harm here, as they name no file.
     const options = { autoClose: false, decodeStrings: false };
     const zip = await yauzl.fromRandomAccessReaderPromise(new SourceReader(reader), source.size, options);
     for await (const entry of zip.eachEntry()) {
       const name = nameOf(entry);
-      if (!name.endsWith('/')) yield { name, open: () => openEntry(zip, reader, entry) };
+      if (name.endsWith('/')) continue;
+      // Most members of most zips are Java classes, and inflating the start of each would double a scan's time.
+      yield { name, open: () => (name.endsWith('.class') ? NOTHING : openEntry(zip, reader, entry)) };
     }
   } catch (error) {
     throw damaged('the zip', error);

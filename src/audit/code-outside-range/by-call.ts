@@ -1,6 +1,8 @@
-import { surveyCode, surveyFunction, type Call } from '../../arch/survey.js';
+import { entryOf, type Entry } from '../../arch/cpus.js';
+import { entryPath } from '../../arch/evaluate.js';
+import { surveyCode, surveyFunction, type FunctionFacts, type Reference } from '../../arch/survey.js';
 import type { AddressRange, ImageSymbol } from '../../image/image.js';
-import { lengthOf, spanAt } from '../../image/memory.js';
+import { contains, lengthOf, spanAt, take } from '../../image/memory.js';
 import { hex } from '../../io/errors.js';
 import { symbolsWithin } from '../locate.js';
 import type { Subject } from '../rule.js';
@@ -8,6 +10,7 @@ import type { Subject } from '../rule.js';
 /** Decoding the 300 KB of a full module would take longer than all the rest of a `verify`. */
 const MAX_SURVEYED_TEXT = 32 * 1024;
 const MAX_CALLEES = 64;
+const MAX_ARM_FUNCTIONS = 256;
 
 /** A C function, or a copy that the compiler specialised. Linkers' stubs have other characters. */
 const C_FUNCTION = /^\w+(\.(part|isra|constprop|lto_priv|llvm|cold)(\.\d+)?)*$/;
@@ -20,24 +23,34 @@ export interface Escaped {
   readonly name: string;
 }
 
-function calleesOutside(
-  { image }: Subject,
+/** Only a symbol tells ARM code from Thumb code, and either read as the other is full of calls. */
+function hashedFunctions({ image, symbols }: Subject, text: AddressRange): Iterable<FunctionFacts> {
+  if (image.cpu !== 'arm') return surveyCode(image, text);
+  const functions = take(symbolsWithin(image, symbols, [text]), MAX_ARM_FUNCTIONS).filter(
+    ({ kind }) => kind === 'function',
+  );
+  const entries = new Set(functions.map((symbol) => entryOf(image, symbol).address));
+  return [...entries].flatMap((address) => surveyFunction(image, { address }) ?? []);
+}
+
+function callsOutside(
+  subject: Subject,
   text: AddressRange,
   isOutside: (address: bigint) => boolean,
-): Map<bigint, Call> {
-  const callees = new Map<bigint, Call>();
-  for (const { calls } of surveyCode(image, text)) {
-    for (const call of calls) {
-      const address = image.cpu === 'arm' ? call.target & ~1n : call.target;
-      if (callees.size < MAX_CALLEES && isOutside(address)) callees.set(address, call);
+): Entry[] {
+  const entries = new Map<bigint, Entry>();
+  for (const { calls } of hashedFunctions(subject, text)) {
+    for (const { site, target, tables } of calls) {
+      if (entries.size === MAX_CALLEES || !contains(text, site) || !isOutside(target)) continue;
+      entries.set(target, { address: target, tables });
     }
   }
-  return callees;
+  return [...entries.values()];
 }
 
 /** A static function can be called only from its own source file, which is the module's. */
 function looksLikeOwn({ name, local }: ImageSymbol): boolean {
-  return C_FUNCTION.test(name) && (local || CRYPTOGRAPHIC.test(name));
+  return local || CRYPTOGRAPHIC.test(name);
 }
 
 /** Functions outside the hashed text that it calls directly, and that are not the run-time library's. */
@@ -46,21 +59,31 @@ export function escapedByCall(subject: Subject, isOutside: (address: bigint) => 
   const text = module.ranges.find(({ name }) => name === 'text');
   // In an object, the calls that leave a section do not point anywhere yet.
   if (!text || lengthOf(text) > MAX_SURVEYED_TEXT || image.kind === 'object') return [];
-  const callees = calleesOutside(subject, text, isOutside);
-  if (callees.size === 0) return [];
-  const entries = [...callees.keys()].map((address) => spanAt(address, 1));
-  const named = [...symbolsWithin(image, symbols, entries)];
-  const isConstant = (address: bigint): boolean =>
+  const withoutThumbBit = (address: bigint): bigint => (image.cpu === 'arm' ? address & ~1n : address);
+  // A library calls even its own functions through stubs.
+  const callees = callsOutside(subject, text, isOutside).map((entry) => ({
+    entry,
+    path: entryPath(image, entry).map(withoutThumbBit),
+  }));
+  if (callees.length === 0) return [];
+  const steps = callees.flatMap(({ path }) => path.map((address) => spanAt(address, 1)));
+  const named = [...symbolsWithin(image, symbols, steps)].filter(({ name }) => C_FUNCTION.test(name));
+  const isConstant = ({ address }: Reference): boolean =>
     module.ranges.some(({ name, start, end }) => name === 'rodata' && address > start && address < end);
 
-  return [...callees].flatMap(([address, { target, tables }]) => {
+  return callees.flatMap(({ entry, path }) => {
+    const first = withoutThumbBit(entry.address);
+    const address = path.find((step) => named.some((symbol) => symbol.address === step)) ?? first;
     const names = named.filter((symbol) => symbol.address === address);
-    const callee = surveyFunction(image, { address: target, tables });
+    if (!isOutside(address) || names.some(({ name }) => RUNTIME.test(name))) return [];
+    const callee = surveyFunction(
+      image,
+      address === first ? entry : { ...entry, address: names[0]?.thumb ? address | 1n : address },
+    );
     // The function that reads the program counter for the start of the text begins just before it.
-    const holdsEdge = callee && address < text.start && callee.end > text.start;
-    if (holdsEdge || names.some(({ name }) => RUNTIME.test(name))) return [];
+    if (callee && address < text.start && callee.end > text.start) return [];
     const own = names.find(looksLikeOwn);
-    if (!own && !callee?.references.some((reference) => isConstant(reference.address))) return [];
+    if (!own && !callee?.references.some(isConstant)) return [];
     return { address, name: (own ?? names[0])?.name ?? `the one at ${hex(address)}` };
   });
 }

@@ -1,5 +1,5 @@
 import type { AddressRange, Image } from '../../image/image.js';
-import { contains, lengthOf } from '../../image/memory.js';
+import { contains, lengthOf, overlaps } from '../../image/memory.js';
 import type { Finding } from '../../schemes/module.js';
 import { hashedSpans, type Subject } from '../rule.js';
 import { count, listNames } from '../wording.js';
@@ -10,6 +10,7 @@ import { escapedByName } from './by-name.js';
 const MAX_CONSTANTS_PER_CODE_BYTE = 2;
 /** Below this, one table may well outweigh the code that uses it. */
 const MIN_TELLING_CONSTANTS = 4096;
+const TELLING_CODE_RATIO = 16;
 
 const CURES = {
   elf:
@@ -18,6 +19,10 @@ const CURES = {
   macho: 'Build the module without -flto or cold splitting, and link it as one object with no -order_file',
   pe: 'Build the module without /GL or profile-guided optimisation, and link it without /LTCG or /ORDER',
 } as const;
+
+const DESCRIPTORS =
+  "the hashed text holds function descriptors and no code, as a function's address is its descriptor's";
+const DESCRIPTORS_CURE = 'Let the edges of the text read the program counter, or build for the ELFv2 ABI';
 
 function codeOf({ sections, segments }: Image): AddressRange[] {
   return (sections.length > 0 ? sections : segments).filter(({ executable }) => executable);
@@ -32,9 +37,9 @@ function describeImbalance({ image, module }: Subject): string | undefined {
   const [textSize, constantsSize] = [lengthOf(text), lengthOf(constants)];
   if (constantsSize < Math.max(MIN_TELLING_CONSTANTS, MAX_CONSTANTS_PER_CODE_BYTE * textSize))
     return undefined;
-  // A program that has little other code has simply got large tables.
+  // A program with little other code has simply got large tables.
   const otherCode = codeOf(image).reduce((sum, region) => sum + lengthOf(region), -textSize);
-  if (otherCode < constantsSize) return undefined;
+  if (otherCode < Math.min(constantsSize, TELLING_CODE_RATIO * textSize)) return undefined;
   return `the hashed text is only ${count(textSize, 'byte')}, beside ${count(constantsSize, 'byte')} of constants`;
 }
 
@@ -49,13 +54,24 @@ function describeEscaped(subject: Subject, spans: readonly AddressRange[]): stri
   return `${count(names.length, one, many)} outside the hashed text: ${listNames(names, String)}`;
 }
 
+function hashesDescriptors({ image, module }: Subject): boolean {
+  const text = module.ranges.find(({ name }) => name === 'text');
+  return (
+    image.usesFunctionDescriptors && text !== undefined && !codeOf(image).some((code) => overlaps(code, text))
+  );
+}
+
+function finding(evidence: string, cure: string): Finding {
+  const message = `${evidence}. A change to the code outside goes unnoticed. ${cure}`;
+  return { code: 'code-outside-range', severity: 'warning', message };
+}
+
 /** The self-test passes, but it does not cover all of the module's code. */
 export function codeOutsideRange(subject: Subject): Finding[] {
   const { image, module } = subject;
   const spans = hashedSpans(module);
   if (spans.length === 0 || module.ranges.some(({ start, end }) => start > end)) return [];
+  if (hashesDescriptors(subject)) return [finding(DESCRIPTORS, DESCRIPTORS_CURE)];
   const evidence = [describeImbalance(subject), describeEscaped(subject, spans)].filter(Boolean);
-  if (evidence.length === 0) return [];
-  const message = `${evidence.join(', and ')}. A change to the code outside goes unnoticed. ${CURES[image.format]}`;
-  return [{ code: 'code-outside-range', severity: 'warning', message }];
+  return evidence.length > 0 ? [finding(evidence.join(', and '), CURES[image.format])] : [];
 }
