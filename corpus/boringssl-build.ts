@@ -1,10 +1,11 @@
 import { basename } from 'node:path';
-import { Layout, offsetOfOnly, overwritten } from './lib/layout.js';
-import { describe, runBytes, type Built, type Program } from './lib/program.js';
+import { offsetOfOnly, type Layout } from './lib/layout.js';
+import type { Built, Program } from './lib/program.js';
+import { buildRawSlotProgram, byteList, hex, SPARE_BYTES } from './lib/raw-slot.js';
 import { TARGETS } from './lib/targets.js';
 import { compilerCommand, link } from './lib/toolchains.js';
-import type { Product, Workshop } from './lib/workshop.js';
-import type { CorpusEntry, CorpusModule } from './manifest.js';
+import type { Workshop } from './lib/workshop.js';
+import type { CorpusModule } from './manifest.js';
 
 /** A program or library around our module of the BoringSSL kind. */
 export interface BoringProgram extends Program {
@@ -18,16 +19,9 @@ export interface BoringProgram extends Program {
 export const SHORT_PLACEHOLDER = 'ae2cea2abda6f3ec977f9bf6949afc836827cba0a09f6b6fde52cde2cdff3180';
 export const LONG_PLACEHOLDER = `${SHORT_PLACEHOLDER}a2d4c3660fc26a7bf4be39a2d725db2198e9d553bf5c320683340c658952bd1f`;
 
-// These repeat what the C sources hold.
-const ANCHOR = 'anchor of the corpus program';
-const SPARE_BYTES = ['spare bytes among hashed code', 'spare bytes among hashed constants'];
-
 /** The module as one relocatable ELF object. */
 export const MODULE_OBJECT = 'bcm.o';
 const MAP = 'module.map';
-
-const hex = (address: bigint | number): string => `0x${address.toString(16)}`;
-const byteList = (content: string): string => content.replace(/../g, '0x$&,').slice(0, -1);
 
 /** The static form: the constants move into the text, the markers go round it, and the slot follows. */
 async function buildStaticModule(workshop: Workshop, program: BoringProgram): Promise<void> {
@@ -100,64 +94,17 @@ async function buildWithSlot(workshop: Workshop, program: BoringProgram, slot: s
   return linkApplication(workshop, program, [MODULE_OBJECT]);
 }
 
-/** What an unpatched program says of its module when it is run, in link-time addresses. */
-async function observe(workshop: Workshop, program: BoringProgram, bytes: Buffer): Promise<CorpusModule> {
-  const { format, arch } = TARGETS[program.target];
-  const transcript = await runBytes(workshop, program, bytes);
-  transcript.expect('fails', 'unpatched');
-  if (!transcript.finished.stdout.startsWith('FIPS integrity test'))
-    throw new Error('an earlier check failed');
-  const layout = await Layout.of(workshop.path(basename(program.name)), format);
-  const slide = transcript.value('anchor') - layout.addressOf(offsetOfOnly(bytes, ANCHOR));
-  const names = program.form === 'shared' ? ['text', 'rodata'] : ['text'];
-  return {
-    arch,
-    digest: transcript.digest ?? null,
-    ranges: names.map((name) => ({
-      name,
-      start: hex(transcript.value(name) - slide),
-      end: hex(transcript.value(name, 1) - slide),
-    })),
-    slotOffset: layout.offsetOf(transcript.value('slot') - slide),
-    slotEncoding: 'raw',
-    spareOffsets: SPARE_BYTES.map((text) => offsetOfOnly(bytes, text)),
-  };
-}
-
-/** Writes the digest of the run into the slot, without our tool. */
-export function withDigest(workshop: Workshop, bytes: Buffer, { digest, slotOffset }: CorpusModule): Buffer {
-  if (digest === null || slotOffset === null) throw new Error('the run showed no digest or no slot');
-  workshop.note(`write ${digest} at offset ${slotOffset}`);
-  return overwritten(bytes, slotOffset, Buffer.from(digest, 'hex'));
-}
-
-export function embeddedTwin(workshop: Workshop, entry: CorpusEntry, bytes: Buffer): Product {
-  const twin = { name: `${entry.name}.embedded`, derivedFrom: entry.name, command: workshop.takeSteps() };
-  return { entry: { ...entry, ...twin, state: 'embedded' }, bytes };
-}
-
-/** Builds a program, takes its digest and ranges from running it, and sees it pass with that digest. */
 export async function buildBoringProgram(workshop: Workshop, program: BoringProgram): Promise<Built> {
-  const { format, toolchain } = TARGETS[program.target];
-  const bytes = await buildWithSlot(workshop, program, program.placeholder);
-  const command = workshop.takeSteps();
-  const map = toolchain === 'msvc' ? { linkerMap: workshop.read(MAP).toString() } : {};
-  const module = await observe(workshop, program, bytes);
-  const digest = module.digest ?? '';
-  // Linking again also gives the right signature or checksum.
-  const embedded =
-    format === 'elf'
-      ? withDigest(workshop, bytes, module)
-      : await buildWithSlot(workshop, program, digest + program.placeholder.slice(digest.length));
-  (await runBytes(workshop, program, embedded)).expect('passes', 'embedded');
-  const entry: CorpusEntry = {
-    ...(await describe(program)),
+  const built = await buildRawSlotProgram(workshop, program, {
     scheme: 'boringssl',
-    modules: [module],
-    command,
-    ...map,
-  };
-  return { program, unpatched: { entry, bytes }, embedded: embeddedTwin(workshop, entry, embedded) };
+    rangeNames: program.form === 'shared' ? ['text', 'rodata'] : ['text'],
+    placeholder: program.placeholder,
+    failureMessage: 'FIPS integrity test',
+    buildWithSlot: (slot) => buildWithSlot(workshop, program, slot),
+  });
+  if (TARGETS[program.target].toolchain !== 'msvc') return built;
+  const { entry, bytes } = built.unpatched;
+  return { ...built, unpatched: { entry: { ...entry, linkerMap: workshop.read(MAP).toString() }, bytes } };
 }
 
 /** Where a linked program's static module lies in its object, whose addresses are file offsets. */

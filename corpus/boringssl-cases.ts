@@ -1,16 +1,16 @@
 import {
   buildBoringProgram,
-  embeddedTwin,
   linkApplication,
   LONG_PLACEHOLDER,
   MODULE_OBJECT,
   moduleInObject,
   SHORT_PLACEHOLDER,
-  withDigest,
   type BoringProgram,
 } from './boringssl-build.js';
+import { MOVABLE } from './cases/pe.js';
 import { Layout, offsetOfOnly } from './lib/layout.js';
 import { runBytes } from './lib/program.js';
+import { embeddedTwin, withDigest } from './lib/raw-slot.js';
 import { binaryTool } from './lib/toolchains.js';
 import { makeTwin, type Twin } from './lib/twins.js';
 import type { Case, Product, Workshop } from './lib/workshop.js';
@@ -28,7 +28,7 @@ const APPLE = { ...SHARED, linkFlags: ['-no_uuid'] };
 /** What an unpatched file cannot tell. */
 function withAssumption(program: BoringProgram, { entry, bytes }: Product): Product {
   const isBigEndian = program.form === 'shared' && ['elf-ppc', 'elf-s390x'].includes(program.target);
-  const assumption = isBigEndian ? 'length-order-assumed' : null;
+  const assumption = isBigEndian ? 'length-order-assumed' : entry.finding;
   const finding = program.placeholder === LONG_PLACEHOLDER ? 'hash-assumed' : assumption;
   return { entry: entry.state === 'unpatched' ? { ...entry, finding } : entry, bytes };
 }
@@ -209,4 +209,25 @@ export const boringsslCases: Case[] = [
     { ...SHARED, name: 'bssl-pe-x86.exe', target: 'pe-x86-msvc', type: 'static', linkFlags: ['/fixed'] },
     'embedded',
   ),
+  programCase({ ...SHARED, ...MOVABLE, name: 'bssl-pe-x86-aslr.dll', target: 'pe-x86-msvc' }, 'embedded'),
 ];
+
+/** The search with no symbols, over compilers, linkers and optimisation levels. Not committed. */
+export function boringsslMatrix(): Case[] {
+  const forms = [
+    { ...STATIC, type: 'pie', label: 'static' },
+    { ...SHARED, hidesMarkers: true, label: 'hidden' },
+    { ...SHARED, label: 'exported' },
+  ] as const;
+  const tools = [{ compiler: 'gcc', linker: 'bfd' }, LLVM] as const;
+  return (['elf-x64', 'elf-arm64'] as const).flatMap((target) =>
+    forms.flatMap((form) =>
+      tools.flatMap((tool) =>
+        ['-O0', '-Os', '-O3'].map((level) => {
+          const name = `bssl-matrix/${target}-${form.label}-${tool.compiler}${level}`;
+          return programCase({ ...form, ...tool, target, name, flags: [level] }, 'embedded-stripped');
+        }),
+      ),
+    ),
+  );
+}

@@ -46,7 +46,7 @@ export type Outcome =
 export interface CorpusEntry {
   /** The path under `bin/`. */
   readonly name: string;
-  readonly scheme: 'openssl-fips' | 'boringssl';
+  readonly scheme: 'openssl-fips' | 'boringssl' | 'go';
   readonly format: 'elf' | 'macho' | 'pe';
   /** `aware` has symbols or markers at the text's edges; `probe` reads the program counter. */
   readonly kind: 'aware' | 'probe';

@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import yargs, { type Argv } from 'yargs';
-import { boringsslCases } from '../boringssl-cases.js';
+import { boringsslCases, boringsslMatrix } from '../boringssl-cases.js';
+import { goCases } from '../go-cases.js';
 import type { Case } from '../lib/workshop.js';
 import { elfCases, largeElfCases } from './elf.js';
 import { findingCases } from './findings.js';
@@ -28,8 +29,20 @@ export function selectionOptions(command: string): Argv<Selection> {
 }
 
 export function selectCases({ only, full }: Selection): Case[] {
-  const committed = [elfCases, machoCases, peCases, findingCases, pairCases, matrixSample, boringsslCases];
-  const cases = [...committed.flat(), ...(full ? [...largeElfCases, ...fullMatrix()] : [])];
+  const committed = [
+    elfCases,
+    machoCases,
+    peCases,
+    findingCases,
+    pairCases,
+    matrixSample,
+    boringsslCases,
+    goCases,
+  ];
+  const cases = [
+    ...committed.flat(),
+    ...(full ? [...largeElfCases, ...fullMatrix(), ...boringsslMatrix()] : []),
+  ];
   // The matrix repeats some of its sample, with more twins.
   const distinct = new Map(cases.map((each) => [each.name, each]));
   const pattern = new RegExp(only ?? '');

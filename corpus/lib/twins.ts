@@ -55,6 +55,7 @@ export async function makeTwin(workshop: Workshop, built: Built, twin: Twin): Pr
   }
   const { format, type } = unpatched.entry;
   const exportsNames = format !== 'pe' && (type === 'shared' || type === 'bundle');
+  const hidesNames = program.linkFlags?.some((flag) => flag.includes('--version-script'));
   const strip = twin.endsWith('bare')
     ? ['llvm-strip-19', '--strip-sections']
     : [binaryTool(program, 'strip'), ...(format === 'macho' && exportsNames ? ['-x'] : [])];
@@ -62,7 +63,7 @@ export async function makeTwin(workshop: Workshop, built: Built, twin: Twin): Pr
     workshop,
     twin.startsWith('embedded') ? embedded : unpatched,
     (input, output) => [...strip, input, '-o', output],
-    { name, symbols: exportsNames ? 'dynamic' : 'none' },
+    { name, symbols: exportsNames && !hidesNames ? 'dynamic' : 'none' },
   );
   await confirmTwin(workshop, program, product);
   return product;
