@@ -65,9 +65,14 @@ function sharedTail(a: string, b: string): number {
   return count < 0 ? left.length : count;
 }
 
+/** Case only breaks a tie, as Windows ignores it. */
+function likeness(a: string, b: string): number {
+  return 2 * sharedTail(a.toLowerCase(), b.toLowerCase()) + Math.sign(sharedTail(a, b));
+}
+
 /** The entry for the file at `path`. A lone entry needs no matching name, since files get renamed. */
 export function entryFor(entries: readonly Sha1Entry[], path: string): Sha1Entry {
-  const scores = entries.map(({ name }) => sharedTail(name ?? '', path));
+  const scores = entries.map(({ name }) => likeness(name ?? '', path));
   const best = scores.reduce((a, b) => Math.max(a, b), 0);
   const [entry, ...others] = entries.filter((_, index) => scores[index] === best);
   if (entry && others.every(({ value }) => value === entry.value)) return entry;
