@@ -1,4 +1,4 @@
-import type { Main } from './start.js';
+import { start, type Main } from './start.js';
 
 /** Each becomes dist/bin/NAME.js and a role of the standalone file. A drop-in's source is compat/NAME.ts. */
 export const PROGRAMS = new Map<string, () => Promise<{ main: Main }>>([
@@ -10,3 +10,8 @@ export const PROGRAMS = new Map<string, () => Promise<{ main: Main }>>([
   ['fipsld', () => import('./compat/fipsld.js')],
   ['fipslink', () => import('./compat/fipslink.js')],
 ]);
+
+export async function runProgram(name: string, args: string[]): Promise<void> {
+  const program = await PROGRAMS.get(name)?.();
+  if (program) await start(name, program.main, args);
+}

@@ -1,6 +1,7 @@
 import type { EmbedReport } from '../src/embed.js';
 import { IncorekitError } from '../src/io/errors.js';
 import { errorReport, type FileReport, type ModuleReport } from '../src/report.js';
+import type { Finding } from '../src/schemes/module.js';
 import { complain, printError, printJson } from './output.js';
 import { describeFailure } from './start.js';
 import { EXIT, worstStatus } from './status.js';
@@ -33,9 +34,11 @@ export function forEachFile(
 
 /** `FILE`, or `FILE (ARCH)` and the like where it takes that to tell a file's modules apart. */
 export function moduleLabel({ path, modules }: FileReport, module: ModuleReport): string {
-  const details = (['arch', 'scheme'] as const)
+  const details: string[] = (['arch', 'scheme'] as const)
     .filter((key) => modules.some((other) => other[key] !== module[key]))
     .map((key) => module[key]);
+  const copies = modules.filter(({ arch, scheme }) => arch === module.arch && scheme === module.scheme);
+  if (copies.length > 1) details.push(module.ranges[0]?.address ?? `module ${copies.indexOf(module) + 1}`);
   return details.length > 0 ? `${path} (${details.join(', ')})` : `${path}`;
 }
 
@@ -58,17 +61,21 @@ export function describeVerdict({ status, computed, embedded, reason, findings }
   }
 }
 
+export function printFinding(label: string, { severity, code, message }: Finding): void {
+  printError(`${label}: ${severity}: ${message} [${code}]`);
+}
+
 /** Prints findings on stderr. With `quiet`, only those that fail the run. */
 export function printFindings(report: FileReport, { quiet = false, strict = false } = {}): void {
   for (const module of report.modules) {
-    for (const { severity, code, message } of module.findings) {
-      if (quiet && severity !== 'error' && !(strict && severity === 'warning')) continue;
-      printError(`${moduleLabel(report, module)}: ${severity}: ${message} [${code}]`);
+    for (const finding of module.findings) {
+      const fails = finding.severity === 'error' || (strict && finding.severity === 'warning');
+      if (fails || !quiet) printFinding(moduleLabel(report, module), finding);
     }
   }
 }
 
 /** Prints on stderr what an `embed` did to the file that its owner should know. */
 export function printWarnings({ path, warnings }: EmbedReport): void {
-  for (const { code, message } of warnings) printError(`${path}: warning: ${message} [${code}]`);
+  for (const warning of warnings) printFinding(`${path}`, { severity: 'warning', ...warning });
 }

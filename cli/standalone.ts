@@ -1,7 +1,6 @@
 import { basename } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
-import { PROGRAMS } from './programs.js';
-import { start } from './start.js';
+import { PROGRAMS, runProgram } from './programs.js';
 
 /** Acts as the program that the file is called as, else as the one that its first argument names. */
 async function dispatch([, script = '', ...args]: string[]): Promise<void> {
@@ -9,8 +8,7 @@ async function dispatch([, script = '', ...args]: string[]): Promise<void> {
   let name = 'incorekit';
   if (PROGRAMS.has(calledAs) && calledAs !== name) name = calledAs;
   else if (PROGRAMS.has(args[0] ?? '')) name = args.shift() ?? name;
-  const program = await PROGRAMS.get(name)?.();
-  if (program) await start(name, program.main, args);
+  await runProgram(name, args);
 }
 
 void (isMainThread ? dispatch(process.argv) : import('../src/worker.js'));

@@ -12,7 +12,7 @@ export function describeFailure(error: unknown): string {
   return `internal error: ${String(error)} (set INCOREKIT_DEBUG=1 for a stack trace)`;
 }
 
-export async function start(name: string, main: Main, args = process.argv.slice(2)): Promise<void> {
+export async function start(name: string, main: Main, args: string[]): Promise<void> {
   setProgramName(name);
   try {
     process.exitCode = await main(args);

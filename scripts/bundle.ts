@@ -2,9 +2,11 @@ import { build, type BuildOptions, type Metafile, type Plugin } from 'esbuild';
 import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { bundlePath, cachePath, readCache } from '../cli/launch.js';
 import { PROGRAMS } from '../cli/programs.js';
+import { makeCodeCache, WARM_UPS } from './code-cache.js';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const DIST = join(ROOT, 'dist');
@@ -12,12 +14,12 @@ export const DIST = join(ROOT, 'dist');
 const SHEBANG = '#!/usr/bin/env node\n';
 
 /** By a rename, so that a program that is starting never sees half a file. */
-function publish(name: string, content: string): void {
+function publish(name: string, content: string | Buffer): void {
   const path = join(DIST, name);
-  if (existsSync(path) && readFileSync(path, 'utf8') === content) return;
+  if (existsSync(path) && readFileSync(path).equals(Buffer.from(content))) return;
   mkdirSync(dirname(path), { recursive: true });
   const temporary = `${path}.${randomUUID()}`;
-  writeFileSync(temporary, content, { mode: content.startsWith(SHEBANG) ? 0o755 : 0o644 });
+  writeFileSync(temporary, content, { mode: content.indexOf(SHEBANG) === 0 ? 0o755 : 0o644 });
   renameSync(temporary, path);
 }
 
@@ -49,14 +51,23 @@ async function buildLibraryFile(name: string): Promise<void> {
   publish(`${name}.js`, code);
 }
 
-async function buildProgram(name: string): Promise<void> {
-  const contents = `
-    import { main } from './${name === 'incorekit' ? name : `compat/${name}`}.js';
-    import { start } from './start.js';
-    start('${name}', main);`;
-  const stdin = { contents, resolveDir: join(ROOT, 'cli'), sourcefile: `${name}.js` };
-  const { code } = await bundle('`${__dirname}/../worker.js`', { stdin });
+/** An expression for a function, which cli/launch.ts calls for a `RunProgram`. */
+async function buildProgramsBundle(): Promise<void> {
+  const { code } = await bundle('`${__dirname}/worker.js`', { entryPoints: ['cli/programs.ts'], minifyWhitespace: true, minifySyntax: true });
+  const wrapped = `((require, __filename, __dirname, module = {}) => (() => {${code}})() ?? module.exports.runProgram)`;
+  publish(relative(DIST, bundlePath(DIST)), wrapped);
+}
+
+async function buildLauncher(name: string): Promise<void> {
+  const contents = `import { launch } from './launch.js'; launch(\`\${__dirname}/..\`, '${name}');`;
+  const { code } = await bundle('', { stdin: { contents, resolveDir: join(ROOT, 'cli') }, banner: {} });
   publish(`bin/${name}.js`, SHEBANG + code);
+}
+
+async function buildCodeCache(name: string): Promise<void> {
+  const path = cachePath(DIST, name);
+  if (readCache(path, readFileSync(bundlePath(DIST)))) return;
+  publish(relative(DIST, path), await makeCodeCache(ROOT, DIST, name));
 }
 
 /** The ES module build of yargs finds its files by import.meta.url, which a CommonJS bundle lacks. */
@@ -97,7 +108,8 @@ export async function buildBundles(): Promise<void> {
   publish('package.json', '{ "type": "commonjs" }\n');
   const results = await Promise.allSettled([
     ...['index', 'worker'].map(buildLibraryFile),
-    ...[...PROGRAMS.keys()].map(buildProgram),
+    buildProgramsBundle().then(() => Promise.all(Object.keys(WARM_UPS).map(buildCodeCache))),
+...[...PROGRAMS.keys()].map(buildLauncher),
     buildStandalone(),
   ]);
   for (const result of results) if (result.status === 'rejected') throw result.reason;

@@ -1,10 +1,10 @@
 import type { FileReport } from '../../src/report.js';
-import { whyUnproven } from '../../src/unproven.js';
+import { assumptionsOf, whyUnproven } from '../../src/unproven.js';
 import { verify } from '../../src/verify.js';
 import { defineCommand } from '../command.js';
 import { ANALYSIS_OPTIONS, JSON_OPTION } from '../options.js';
 import { complain, print, printJson } from '../output.js';
-import { forEachFile, moduleLabel, NO_MODULE } from '../reports.js';
+import { forEachFile, moduleLabel, NO_MODULE, printFinding } from '../reports.js';
 import { EXIT, unprovenStatus } from '../status.js';
 
 function printDigests(report: FileReport): void {
@@ -13,6 +13,7 @@ function printDigests(report: FileReport): void {
     const label = moduleLabel(report, module);
     if (module.computed === null) complain(`${label}: undetermined: ${whyUnproven(module)}`);
     else print(`${module.computed}  ${label}`);
+    for (const finding of assumptionsOf(module)) printFinding(label, finding);
   }
 }
 

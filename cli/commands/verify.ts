@@ -2,7 +2,7 @@ import type { FileReport } from '../../src/report.js';
 import { verify } from '../../src/verify.js';
 import { defineCommand } from '../command.js';
 import { ANALYSIS_OPTIONS, JSON_OPTION, QUIET_OPTION, STRICT_OPTION } from '../options.js';
-import { print, printJson } from '../output.js';
+import { print, printError, printJson } from '../output.js';
 import { describeVerdict, forEachFile, moduleLabel, NO_MODULE, printFindings } from '../reports.js';
 import { EXIT, verdictStatus } from '../status.js';
 
@@ -10,6 +10,13 @@ function verdictLines(report: FileReport): string[] {
   if (report.modules.length === 0) return [`${report.path}: ${NO_MODULE}`];
   if (verdictStatus(report) === EXIT.ok) return [`${report.path}: OK`];
   return report.modules.map((module) => `${moduleLabel(report, module)}: ${describeVerdict(module)}`);
+}
+
+/** Only BoringSSL has a choice, and SHA-512 is the one that its readers do not expect. */
+function printUnusualHashes(report: FileReport): void {
+  for (const module of report.modules) {
+    if (module.hash === 'sha512') printError(`${moduleLabel(report, module)}: info: the hash is SHA-512`);
+  }
 }
 
 export const command = defineCommand({
@@ -29,6 +36,7 @@ export const command = defineCommand({
         printJson(report);
       } else {
         if (!options.quiet || status !== EXIT.ok) print(...verdictLines(report));
+        if (!options.quiet) printUnusualHashes(report);
         printFindings(report, options);
       }
       return status;
