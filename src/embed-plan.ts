@@ -6,9 +6,9 @@ import { hex, IncorekitError } from './io/errors.js';
 import { parseBinary, type Binary } from './open.js';
 import type { Options } from './options.js';
 import { fileReport, type FileReport } from './report.js';
-import type { Module, Slot } from './schemes/module.js';
+import type { Finding, Module, Slot } from './schemes/module.js';
 import { hashedRanges } from './schemes/recipe.js';
-import { noModule, undetermined, UnprovenError } from './unproven.js';
+import { assumptionsOf, noModule, undetermined, UnprovenError } from './unproven.js';
 import { verifyBinary } from './verify.js';
 
 export interface EmbedWarning {
@@ -99,6 +99,18 @@ function imageChanges(
   return [...digests, ...changesTo(source, image.followUpEdits(edits))];
 }
 
+function withAssumptions(after: FileReport, before: FileReport): FileReport {
+  const modules = after.modules.map((module, index) => {
+    const earlier = before.modules[index];
+    const isNew = ({ code }: Finding): boolean => !module.findings.some((finding) => finding.code === code);
+    return {
+      ...module,
+      findings: [...(earlier ? assumptionsOf(earlier).filter(isNew) : []), ...module.findings],
+    };
+  });
+  return { ...after, modules };
+}
+
 /** Reads the file as it would be written, so that `embed` never leaves what `verify` would not accept. */
 function rehearse(
   binary: Binary,
@@ -110,7 +122,8 @@ function rehearse(
     changes.length > 0 && parseBinary(binary.path, editedSource(binary.source, changes), options);
   const after = edited ? verifyBinary(edited, options) : before;
   const digestsOf = ({ modules }: FileReport): string => modules.map(({ computed }) => computed).join();
-  if (after.status === 'valid' && digestsOf(after) === digestsOf(before)) return after;
+  if (after.status === 'valid' && digestsOf(after) === digestsOf(before))
+    return withAssumptions(after, before);
   const message = `with its digest written, the file would still not verify (it would be ${after.status})`;
   throw new UnprovenError('undetermined', message, before);
 }

@@ -1,5 +1,6 @@
 import { IncorekitError } from './io/errors.js';
 import type { FileReport, ModuleReport } from './report.js';
+import type { Finding } from './schemes/module.js';
 
 /** `digest` or `embed` could read the file, but not prove what it was asked for. */
 export class UnprovenError extends IncorekitError {
@@ -17,10 +18,15 @@ export function noModule(report: FileReport): UnprovenError {
   return new UnprovenError('no-module', 'no FIPS module was found', report);
 }
 
-/** The finding that rules out a digest, or else what is missing and how to supply it. */
-export function whyUnproven({ computed, findings, reason }: ModuleReport): string {
-  const error = computed === null && findings.find(({ severity }) => severity === 'error');
-  return error ? `${error.message} [${error.code}]` : (reason ?? 'the module could not be proven');
+/** What a scheme had to assume to get a digest. Once that is embedded, the file no longer shows the doubt. */
+export function assumptionsOf({ findings }: ModuleReport): Finding[] {
+  return findings.filter(({ code }) => code.endsWith('-assumed'));
+}
+
+/** What is missing and how to supply it, with the code of the finding that says the same. */
+export function whyUnproven({ findings, reason }: ModuleReport): string {
+  const finding = findings.find(({ message }) => message === reason);
+  return finding ? `${reason} [${finding.code}]` : (reason ?? 'the module could not be proven');
 }
 
 /** Says what is missing for `module`, and how to leave it out if the file has others. */

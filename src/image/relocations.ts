@@ -16,9 +16,9 @@ export function* relocationsWithin(
   }
 }
 
-/** Counts what a packed table claims. A real file has fewer relocations than 4-byte words. */
+/** Counts what tables claim. A real file has fewer relocations than 4-byte words. */
 export function relocationBudget(reader: Reader): (count: number) => void {
   const limit = Math.min(LIMITS.relocations, Math.floor(reader.size / 4));
   let total = 0;
-  return (count) => checkLimit('packed relocations', (total += count), limit);
+  return (count) => checkLimit('relocations', (total += count), limit);
 }

@@ -57,12 +57,13 @@ export class CoffSymbols {
     return { name, address: thumb ? address & ~1n : address, size: 0, kind, thumb, local };
   }
 
-  /** The name of any symbol, and its address if this file defines it. */
+  /** The name of any symbol, and a pointer to it if this file defines it. */
   referent(index: number): { name: string; address: bigint | undefined } {
     const { symbolSize } = this.coff;
     const run = this.entries.fields(index * symbolSize, symbolSize, `a relocation's symbol ${index}`);
     const section = this.sectionOf(run, 0);
-    return { name: this.nameOf(run, 0), address: section && section.start + BigInt(run.u32(8)) };
+    const thumbBit = this.coff.machine.thumb && section?.executable ? 1n : 0n;
+    return { name: this.nameOf(run, 0), address: section && (section.start + BigInt(run.u32(8))) | thumbBit };
   }
 
   readonly source: SymbolSource = ({ fragments }) => this.scan(fragments);

@@ -1,0 +1,37 @@
+import { expect, test } from 'vitest';
+import { corpusBytes } from '../support/files.js';
+import { faultOf } from './support.js';
+
+test.each(['!<arch>\n/               0', '!<thin>\n'])(
+  'an archive is unsupported, with the remedy',
+  (start) => {
+    expect(faultOf(Buffer.from(start))).toMatch(
+      /^unsupported: is a static archive; use the program .* `ar x`$/,
+    );
+  },
+);
+
+test.each([
+  'x',
+  '#!/bin/sh\n',
+  'MZ',
+  'MZ is how this text starts. '.repeat(9),
+  'L\x01 looks like an i386 object',
+])('%j is of no known format', (text) => expect(faultOf(Buffer.from(text))).toMatch(/^unknown-format/));
+
+test.each([
+  'elf-x64-aware.so',
+  'elf-ppc-aware',
+  'macho-arm64-signed',
+  'macho-fat',
+  'pe-x86-mingw.exe.stripped',
+])('%s is refused wherever it is cut', (name) => {
+  const bytes = corpusBytes(name);
+  // A PE file's last sector is mostly padding, which nothing needs.
+  const needed = bytes.length - (name.startsWith('pe') ? 512 : 0);
+  for (let length = 1; length < needed; length += length < 512 ? 1 : 97) {
+    expect(faultOf(bytes.subarray(0, length)), `${length} bytes`).toMatch(
+      length < 256 ? /^(malformed|unknown-format)/ : /^malformed/,
+    );
+  }
+});
