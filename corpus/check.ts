@@ -18,7 +18,10 @@ function load(folder: string): BuildResult {
   const pattern = new RegExp(options.only ?? '');
   const entries = readManifest(folder).filter(({ name, derivedFrom }) => pattern.test(derivedFrom ?? name));
   if (entries.length === 0) throw new Error(`no file matches ${options.only}`);
-  return { products: entries.map((entry) => ({ entry, bytes: readFileSync(join(folder, 'bin', entry.name)) })), failures: 0 };
+  return {
+    products: entries.map((entry) => ({ entry, bytes: readFileSync(join(folder, 'bin', entry.name)) })),
+    failures: 0,
+  };
 }
 
 const { products, failures } =

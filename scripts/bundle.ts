@@ -53,7 +53,11 @@ async function buildLibraryFile(name: string): Promise<void> {
 
 /** An expression for a function, which cli/launch.ts calls for a `RunProgram`. */
 async function buildProgramsBundle(): Promise<void> {
-  const { code } = await bundle('`${__dirname}/worker.js`', { entryPoints: ['cli/programs.ts'], minifyWhitespace: true, minifySyntax: true });
+  const { code } = await bundle('`${__dirname}/worker.js`', {
+    entryPoints: ['cli/programs.ts'],
+    minifyWhitespace: true,
+    minifySyntax: true,
+  });
   const wrapped = `((require, __filename, __dirname, module = {}) => (() => {${code}})() ?? module.exports.runProgram)`;
   publish(relative(DIST, bundlePath(DIST)), wrapped);
 }
@@ -109,7 +113,7 @@ export async function buildBundles(): Promise<void> {
   const results = await Promise.allSettled([
     ...['index', 'worker'].map(buildLibraryFile),
     buildProgramsBundle().then(() => Promise.all(Object.keys(WARM_UPS).map(buildCodeCache))),
-...[...PROGRAMS.keys()].map(buildLauncher),
+    ...[...PROGRAMS.keys()].map(buildLauncher),
     buildStandalone(),
   ]);
   for (const result of results) if (result.status === 'rejected') throw result.reason;

@@ -35,10 +35,12 @@ const WARM_UP_PROGRAM = `
 /** The content of a program's cache; see cli/launch.ts. */
 export async function makeCodeCache(root: string, dist: string, program: string): Promise<Buffer> {
   const stdin = { contents: WARM_UP_PROGRAM, resolveDir: root };
-  const script = buildSync({ stdin, bundle: true, platform: 'node', write: false }).outputFiles[0]?.text ?? '';
+  const script =
+    buildSync({ stdin, bundle: true, platform: 'node', write: false }).outputFiles[0]?.text ?? '';
   const cwd = mkdtempSync(join(tmpdir(), 'incorekit-build-'));
   try {
-    for (const name of [...ELF, ...PE, ...MACHO]) copyFileSync(join(root, 'corpus/bin', name), join(cwd, name));
+    for (const name of [...ELF, ...PE, ...MACHO])
+      copyFileSync(join(root, 'corpus/bin', name), join(cwd, name));
     // A process of its own, with no options: V8 rejects bytecode that was made under other flags.
     const env = { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined };
     const args = ['--eval', script, dist, program, JSON.stringify(WARM_UPS[program])];

@@ -37,7 +37,7 @@ test.each(TWINS)(
   ({ name, derivedFrom, modules }) => {
     const bytes = corpusBytes(derivedFrom!);
     const hash = modules[0]!.digest!.length === 128 ? 'sha512' : undefined;
- expect(embed(bytes, { hash })).toMatchObject({ path: null, status: 'valid', written: true });
+    expect(embed(bytes, { hash })).toMatchObject({ path: null, status: 'valid', written: true });
     expect(bytes.equals(corpusBytes(name))).toBe(true);
     expect(embed(bytes)).toMatchObject({ written: false, edits: [] });
   },

@@ -32,7 +32,8 @@ function* wrongFacts(expected: CorpusModule, actual: ModuleReport): Generator<st
     const range = expected.ranges.find((each) => each.name === name);
     if (range && (address !== range.start || BigInt(address) + BigInt(length) !== BigInt(range.end))) {
       // A report may give a reversed range any length.
-      if (BigInt(range.start) <= BigInt(range.end)) yield `WRONG RANGE ${name}: ${address}+${length}, not ${range.start}..${range.end}`;
+      if (BigInt(range.start) <= BigInt(range.end))
+        yield `WRONG RANGE ${name}: ${address}+${length}, not ${range.start}..${range.end}`;
     }
   }
 }
@@ -40,7 +41,8 @@ function* wrongFacts(expected: CorpusModule, actual: ModuleReport): Generator<st
 function* wrongFindings(entry: CorpusEntry, report: FileReport): Generator<string> {
   const findings = report.modules.flatMap((module) => module.findings);
   if (entry.finding !== null) {
-    if (!findings.some(({ code }) => code === entry.finding)) yield `no ${entry.finding}; ${describeStatus(report)}`;
+    if (!findings.some(({ code }) => code === entry.finding))
+      yield `no ${entry.finding}; ${describeStatus(report)}`;
   } else if (entry.outcome === 'passes') {
     for (const { severity, code, message } of findings) {
       if (severity !== 'info') yield `false alarm ${code}: ${message}`;

@@ -115,7 +115,8 @@ export class Examination {
       const twin = this.originals.get(`${entry.name}.embedded`);
       // A Mach-O UUID is a hash of the content, so it differs in the second link.
       const hasUuid = entry.format === 'macho' && !entry.command.some((step) => step.includes('-no_uuid'));
-      if (twin && !hasUuid && !twin.bytes.equals(bytes)) this.report(entry, ['differs from its embedded twin']);
+      if (twin && !hasUuid && !twin.bytes.equals(bytes))
+        this.report(entry, ['differs from its embedded twin']);
     }
   }
 
@@ -132,7 +133,10 @@ export class Examination {
     );
   }
 
-  private async expectRuns(files: readonly (Copy & { slice?: number })[], expected: 'passes' | 'fails'): Promise<void> {
+  private async expectRuns(
+    files: readonly (Copy & { slice?: number })[],
+    expected: 'passes' | 'fails',
+  ): Promise<void> {
     await inParallel(files, this.processes, async ({ entry, path, slice: only }) => {
       for (const slice of only === undefined ? entry.modules.keys() : [only]) {
         // A damaged file's signature is stale too, but its own check is what has to catch the change.

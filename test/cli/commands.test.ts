@@ -87,7 +87,9 @@ describe('verify', () => {
 describe('digest', () => {
   test('prints a line for each module, whatever the slot holds', () => {
     const fat = corpusPath('macho-fat');
-    const slices = corpusEntry('macho-fat').modules.map((slice) => `${slice.digest}  ${fat} (${slice.arch})\n`);
+    const slices = corpusEntry('macho-fat').modules.map(
+      (slice) => `${slice.digest}  ${fat} (${slice.arch})\n`,
+    );
     expect(incorekit('digest', UNPATCHED, fat)).toEqual({
       status: 0,
       stdout: `${digest}  ${UNPATCHED}\n${slices.join('')}`,
@@ -150,7 +152,13 @@ describe('embed', () => {
     ['a null reference point', () => corpusBytes('elf-arm64-null'), 1, 'undetermined', 'undetermined'],
     ['a slot in a hashed range', () => corpusBytes('elf-x64-slot-in-range'), 1, 'unpatched', 'cannot-pass'],
     ['an unproven slice', () => fatWithSlice('unproven'), 3, 'unpatched', 'undetermined'],
-['a slot that the file does not hold', () => corpusBytes('elf-x64-no-slot'), 3, 'unpatched', 'undetermined'],
+    [
+      'a slot that the file does not hold',
+      () => corpusBytes('elf-x64-no-slot'),
+      3,
+      'unpatched',
+      'undetermined',
+    ],
   ])('refuses %s', (_, content, exit, status, code) => {
     const path = tempFile(content());
     const outcome = incorekit('embed', '--json', path);

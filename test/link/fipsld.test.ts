@@ -3,6 +3,7 @@ import { beforeEach, describe, expect, test } from 'vitest';
 import { corpusModule } from '../../corpus/manifest.js';
 import { corpusBytes, corpusPath, tempFile } from '../support/files.js';
 import { programPath } from '../support/run.js';
+import { withoutModule } from '../support/samples.js';
 import { makeArchive } from './archives.js';
 import { mock, Project, type Step } from './project.js';
 
@@ -113,7 +114,7 @@ describe('a link of the module', () => {
   });
 
   test('is linked again and stripped afterwards, if -s hides the module', () => {
-    const steps = { cc: [makes('elf-x64-no-module'), makes(), { print: 'unused\n' }] };
+    const steps = { cc: [{ copy: tempFile(withoutModule()), to: 'app' }, makes(), { print: 'unused\n' }] };
     expect(fipsld(['-s', ...ARGS], steps, { STRIP: mock('strip') }).status).toBe(0);
     expect(commands().map((args) => args.includes('-s'))).toEqual([true, false, false]);
     expect(project.calls[2]).toMatchObject({ role: 'strip', args: ['./app'] });

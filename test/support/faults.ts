@@ -4,7 +4,7 @@ import { ROOT, tempFolder } from './files.js';
 import { programPath, runTool, STANDALONE, type Outcome } from './run.js';
 
 export interface Fault {
-  /** A function of node:fs. Writes to stdout and stderr do not count. */
+  /** A function of node:fs. Writes to stdout and stderr do not count, nor reads that load the program. */
   call: 'openSync' | 'readSync' | 'writeSync' | 'fsyncSync' | 'ftruncateSync' | 'renameSync';
   /** Which call it strikes, from 1; with `onwards`, the later ones too. */
   nth: number;

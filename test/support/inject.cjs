@@ -39,7 +39,9 @@ for (const fault of faults) {
   let count = 0;
   fs[fault.call] = (...args) => {
     const isOutput = args[0] === 1 || args[0] === 2;
-    if (isOutput || (fault.flags !== undefined && !(args[1] & fault.flags))) return call(...args);
+    const isLoading = fault.call === 'readSync' && typeof args[4] !== 'number';
+    if (isOutput || isLoading || (fault.flags !== undefined && !(args[1] & fault.flags)))
+      return call(...args);
     count += 1;
     const isDue = fault.onwards ? count >= fault.nth : count === fault.nth;
     return isDue ? ACTIONS[fault.action](call, args, fault) : call(...args);

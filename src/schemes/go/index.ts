@@ -112,7 +112,7 @@ function nameRanges(ranges: readonly AddressRange[]): Range[] {
 
 function describeRecord(image: Image, { address, hasMagic, digest, ranges }: FipsRecord): Module {
   const isZero = digest.every((byte) => byte === 0);
-  const known = {
+  const known: Omit<Module, 'findings'> = {
     scheme: 'go',
     ranges: [],
     slot: {
@@ -122,7 +122,7 @@ function describeRecord(image: Image, { address, hasMagic, digest, ranges }: Fip
       foundBy: 'record',
     },
     expectation: isZero ? { state: 'unpatched' } : { state: 'digest', digest },
-  } as const;
+  };
   if (!hasMagic) return { ...known, ...damagedRecord('has lost its magic') };
   if (image.kind === 'object') return { ...known, missing: UNLINKED.message, findings: [UNLINKED] };
   if (!ranges) return { ...known, ...damagedRecord('points into another image') };
