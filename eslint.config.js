@@ -29,7 +29,7 @@ const layerRules = Object.entries(LAYERS).map(([layer, allowed]) => ({
 }));
 
 export default defineConfig(
-  { ignores: ['dist', 'coverage'] },
+  { ignores: ['dist', '.fuzz'] },
   js.configs.recommended,
   typescript.configs.strict,
   {

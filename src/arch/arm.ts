@@ -83,7 +83,7 @@ function stepExtraTransfer(machine: Machine, word: number): Flow {
   const isLoad = bits(word, 20) === 1;
   if (isLoad || type === 1) {
     transfer(machine, { register, size: type === 2 ? 1 : 2, isLoad }, address);
-    return OPAQUE; // We do not extend signs.
+    return isLoad ? OPAQUE : NEXT; // We do not extend signs.
   }
   if (register >= LR) return OPAQUE;
   transfer(machine, { register, size: 4, isLoad: type === 2 }, address);

@@ -18,7 +18,8 @@ import {
 
 const LR = 32;
 const CTR = 33;
-const NOP = 0x60000000;
+/** `addis r2, r12, …`, with which an ELFv2 function starts. */
+const GLOBAL_ENTRY = 0x3c4c;
 /** The values of the SPR field, whose halves are swapped. */
 const SPECIAL_REGISTERS = new Map([
   [0x100, LR],
@@ -145,6 +146,8 @@ function step(machine: Machine): Flow {
     case 14: // ADDI
       return write(machine, rt(word), displaced);
     case 15: // ADDIS
+      // A sweep cannot tell where a function starts after a traceback table, but the ABI fixes r12 here.
+      if (bits(word, 31, 16) === GLOBAL_ENTRY && machine.wordSize === 8) machine.setPart(12, here);
       machine.setPart(rt(word), plus(baseOf(machine, word), signedBits(word, 15) * 0x10000));
       return NEXT;
     case 16:
@@ -162,7 +165,7 @@ function step(machine: Machine): Flow {
     }
     case 24:
     case 25: // ORI, ORIS
-      if (word === NOP) return PADDING;
+      if (rt(word) === ra(word) && bits(word, 15, 0) === 0) return PADDING;
       return write(machine, ra(word), or(source, BigInt(bits(word, 15, 0)) << (opcode === 25 ? 16n : 0n)));
     case 20:
     case 23:

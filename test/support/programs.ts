@@ -1,13 +1,11 @@
 import { createHmac } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { buffer } from 'node:stream/consumers';
-import { createGzip } from 'node:zlib';
-import { pack } from 'tar-stream';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { ZipFile } from 'yazl';
 import { corpusModule } from '../../corpus/manifest.js';
 import { mock, Project } from '../link/project.js';
+import { makeTar, makeZip } from './archives.js';
 import { corpusBytes, corpusCopy, corpusPath, tempFile, tempFolder } from './files.js';
 import { jsonLines, mustRun, runTool } from './run.js';
 
@@ -16,13 +14,8 @@ const { digest } = corpusModule(NAME);
 
 /** A zip that holds a gzipped tar that holds a valid module. */
 async function nestedArchive(): Promise<Buffer> {
-  const tar = pack();
-  tar.entry({ name: 'module' }, corpusBytes(`${NAME}.embedded`));
-  tar.finalize();
-  const zip = new ZipFile();
-  zip.addBuffer(await buffer(tar.pipe(createGzip())), 'inner.tar.gz');
-  zip.end();
-  return buffer(zip.outputStream);
+  const tar = await makeTar({ module: corpusBytes(`${NAME}.embedded`) });
+  return makeZip({ 'inner.tar.gz': gzipSync(tar) });
 }
 
 /** Tests that one form of the product does the job of each program. `commandOf` gives the words that start one. */
