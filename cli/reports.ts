@@ -53,9 +53,10 @@ export function describeVerdict({ status, computed, embedded, reason, findings }
       return `FAILED: the digest matches, but the self-test cannot pass (${[...new Set(errors)].join(', ')})`;
     }
     case 'mismatch':
+      if (computed === null) return `mismatch: ${reason}`;
       return `mismatch: computed ${computed}, but the file holds ${embedded ?? 'no such digest'}`;
     case 'unpatched':
-      return `unpatched: no digest was embedded; incorekit embed would write ${computed}`;
+      return `unpatched: no digest was embedded; the module will compute ${computed}`;
     case 'undetermined':
       return `undetermined: ${reason ?? 'the digest could not be proven'}`;
   }

@@ -36,6 +36,7 @@ function whyNotComputable(image: Image, recipe: Recipe): string | undefined {
 }
 
 function statusOf({ expectation }: Module, digest: Buffer | undefined): ModuleStatus {
+  if (expectation.state === 'outdated') return 'mismatch';
   if (!digest || expectation.state === 'unknown') return 'undetermined';
   if (expectation.state === 'unpatched') return 'unpatched';
   return expectation.state === 'digest' && digest.equals(expectation.digest) ? 'valid' : 'mismatch';

@@ -87,7 +87,7 @@ function printVerdict(path: string, module: ModuleReport): number {
     case 'mismatch':
       print(
         `${name} fingerprint ${module.embedded ?? '(unknown)'} is not correct`,
-        `calculated: ${module.computed}`,
+        `calculated: ${module.computed ?? '(unknown)'}`,
       );
       return FAILED;
     case 'undetermined':

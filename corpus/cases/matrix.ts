@@ -66,13 +66,14 @@ const ABILITIES: Record<TargetName, Abilities> = {
   'elf-riscv64': { kinds: ['aware'], linkers: ['bfd', 'lld', 'mold'] },
   'elf-riscv32': { ...STATIC_ONLY, kinds: ['aware'], compilers: ['gcc'] },
   'macho-x64': { ...APPLE, kinds: ['aware', 'probe'], types: [...APPLE.types, 'exe'], options: ['endbr'] },
-  'macho-arm64': { ...APPLE, options: ['bti'] },
+  'macho-arm64': APPLE,
   'macho-arm64_32': APPLE,
   'pe-x86-msvc': MSVC,
   'pe-x64-msvc': MSVC,
   'pe-arm-msvc': MSVC,
   'pe-arm64-msvc': MSVC,
-  'pe-x86-mingw': MINGW,
+  // With no 32-bit Wine, nothing runs a program that needs the C library.
+  'pe-x86-mingw': { ...MINGW, types: ['static', 'shared'] },
   'pe-x64-mingw': MINGW,
 };
 

@@ -1,4 +1,5 @@
 /** What our tool has to say about a corpus file. Each function returns what is wrong with a report. */
+import { hex } from '../../src/io/errors.js';
 import type { FileReport, ModuleReport } from '../../src/report.js';
 import type { CorpusEntry, CorpusModule } from '../manifest.js';
 
@@ -28,12 +29,14 @@ function* wrongFacts(expected: CorpusModule, actual: ModuleReport): Generator<st
   if (actual.slot && actual.slot.offset !== expected.slotOffset) {
     yield `WRONG SLOT at offset ${actual.slot.offset}, not ${expected.slotOffset}`;
   }
-  for (const { name, address, length } of actual.ranges) {
-    const range = expected.ranges.find((each) => each.name === name);
-    if (range && (address !== range.start || BigInt(address) + BigInt(length) !== BigInt(range.end))) {
-      // A report may give a reversed range any length.
-      if (BigInt(range.start) <= BigInt(range.end))
-        yield `WRONG RANGE ${name}: ${address}+${length}, not ${range.start}..${range.end}`;
+  for (const { name, start, end } of expected.ranges) {
+    // A range with a hole is reported in two parts.
+    const parts = actual.ranges.filter((each) => each.name === name);
+    const [first, last] = [parts[0], parts.at(-1)];
+    if (!first || !last) continue;
+    const actualEnd = hex(BigInt(last.address) + BigInt(last.length));
+    if (first.address !== start || actualEnd !== end) {
+      yield `WRONG RANGE ${name}: ${first.address}..${actualEnd}, not ${start}..${end}`;
     }
   }
 }

@@ -64,6 +64,15 @@ export class AddressSpace {
     return page;
   }
 
+  /** Toggles a bit of our own copy of the image. */
+  flipBit(value: bigint, bit: number): void {
+    // The page before holds a copy of this one's first bytes.
+    for (const page of new Set([this.pageAt(value), this.pageAt(value - BigInt(PAGE_OVERLAP))])) {
+      const offset = page ? Number(value - page.start) : 0;
+      page?.view.setUint8(offset, page.view.getUint8(offset) ^ (1 << bit));
+    }
+  }
+
   /** What the loader leaves in a word that the file gives as `stored`. */
   relocated(at: bigint, stored: bigint): Value {
     const relocation = relocationAt(this.image, at - this.bias);

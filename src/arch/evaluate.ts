@@ -1,5 +1,6 @@
 import type { Image } from '../image/image.js';
 import { machineAt, type Entry } from './cpus.js';
+import type { Flow } from './isa.js';
 import type { Machine } from './machine.js';
 
 /** Works out what a small function returns by following its instructions. Nothing is run. */
@@ -9,6 +10,7 @@ const MAX_STEPS = 2000;
 const MAX_PATH_LENGTH = 250;
 const MAX_BRANCHES = 4;
 const MAX_STUB_LENGTH = 12;
+const MAX_FLIPPED_BYTES = 320;
 
 /** Where the function under study returns to: an address that is in no image. */
 const CALLER = 0xffff_fff0n;
@@ -33,6 +35,19 @@ function agree(a: Outcome, b: Outcome): Outcome {
 class Evaluation {
   private stepsLeft = MAX_STEPS;
 
+  /** `onUse` hears of the bytes of each instruction and constant. */
+  constructor(private readonly onUse?: (address: bigint, size: number) => void) {}
+
+  private step(machine: Machine): Flow {
+    const { onUse } = this;
+    if (!onUse) return machine.step();
+    const { pc, isa, space } = machine;
+    machine.observer = (address, _access, size) => onUse(address, size);
+    const flow = machine.step();
+    onUse((isa.hasThumb ? pc & ~1n : pc) - space.bias, Math.max(Number(machine.pc - pc), isa.alignment));
+    return flow;
+  }
+
   private from(machine: Machine, target: bigint | undefined, length: number, branches: number): Outcome {
     if (target === undefined) return 'unknown';
     const copy = machine.clone();
@@ -48,7 +63,7 @@ class Evaluation {
         return value === undefined ? 'unknown' : { value, from };
       }
       from = machine.pc;
-      const flow = machine.step();
+      const flow = this.step(machine);
       if (flow.kind === 'opaque' || machine.isApproximate) return 'unknown';
       if (flow.kind === 'trap') return branches > 0 ? 'fails' : 'unknown';
       if (flow.kind === 'jump') {
@@ -79,15 +94,43 @@ function classify({ space }: Machine, value: bigint, returnedFrom: bigint): Retu
   return restored === undefined ? UNKNOWN : { kind: 'truncated', address: restored };
 }
 
-/** What a function with no arguments returns. It is `unknown` unless every instruction on the way is understood. */
-export function returnValueOf(image: Image, entry: Entry): Returned {
+function evaluate(image: Image, entry: Entry, evaluation: Evaluation): Returned {
   const machine = machineAt(image, entry);
   if (!machine) return UNKNOWN;
   const { link, returnOffset = 0n } = machine.isa;
   if (link === 'stack') machine.push(CALLER);
   else machine.setPart(link, CALLER - returnOffset);
-  const outcome = new Evaluation().follow(machine);
+  const outcome = evaluation.follow(machine);
   return typeof outcome === 'object' ? classify(machine, outcome.value, outcome.from) : UNKNOWN;
+}
+
+/** What a function with no arguments returns. It is `unknown` unless every instruction on the way is understood. */
+export function returnValueOf(image: Image, entry: Entry): Returned {
+  return evaluate(image, entry, new Evaluation());
+}
+
+/** Each change of one bit, in the bytes that a function uses, after which it would return another address. */
+export function* returnValuesAfterBitFlips(
+  image: Image,
+  entry: Entry,
+): Generator<{ address: bigint; bit: number; returned: bigint }> {
+  const used = new Set<bigint>();
+  const noteUse = (address: bigint, size: number): void => {
+    for (let at = 0; at < size && used.size < MAX_FLIPPED_BYTES; at++) used.add(address + BigInt(at));
+  };
+  const before = evaluate(image, entry, new Evaluation(noteUse));
+  const space = machineAt(image, entry)?.space;
+  if (!space) return;
+  for (const address of used) {
+    for (let bit = 0; bit < 8; bit++) {
+      space.flipBit(address + space.bias, bit);
+      const after = returnValueOf(image, entry);
+      space.flipBit(address + space.bias, bit);
+      const isNew =
+        after.kind === 'address' && !(before.kind === 'address' && before.address === after.address);
+      if (isNew) yield { address, bit, returned: after.address };
+    }
+  }
 }
 
 /** The addresses that control passes through at the start of a call: any stubs, then the function proper. */

@@ -40,7 +40,7 @@ function isCloser(symbol: ImageSymbol, other: ImageSymbol | undefined): boolean 
   return rank(symbol) === rank(other) ? symbol.name < other.name : rank(symbol) > rank(other);
 }
 
-function regionAt(image: Image, address: bigint): AddressRange | undefined {
+export function regionAt(image: Image, address: bigint): AddressRange | undefined {
   return sectionAt(image, address) ?? segmentAt(image, address);
 }
 

@@ -1,8 +1,8 @@
 import type { Analysis } from '../analyze.js';
 import { codeRanges, surveyWithinLimit } from '../arch/survey.js';
-import { firstFrom, symbolsAt } from '../audit/locate.js';
+import { firstFrom, regionAt, symbolsAt } from '../audit/locate.js';
 import { hashedSpans, intersection } from '../audit/rule.js';
-import type { Image, ImageSymbol, Relocation } from '../image/image.js';
+import type { AddressRange, Image, ImageSymbol, Relocation } from '../image/image.js';
 import { contains, overlaps, sectionAt, segmentAt } from '../image/memory.js';
 import type { Piece } from './align.js';
 import type { Pair } from './report.js';
@@ -17,6 +17,14 @@ export interface Use {
 
 /** Position-independent code may count from one of these. */
 const TABLE_SECTIONS = ['.got.plt', '.got', '.toc'];
+const VARIABLE_SECTIONS = ['.data', '.bss', '.data.rel.ro'];
+
+function sectionStarts(images: Pair<Image>, names: readonly string[]): Pair<bigint>[] {
+  return names.flatMap((wanted) => {
+    const [a, b] = [images.a, images.b].map(({ sections }) => sections.find(({ name }) => name === wanted));
+    return a && b ? { a: a.start, b: b.start } : [];
+  });
+}
 
 function byAddress(a: bigint, b: bigint): number {
   return Number(a - b);
@@ -64,6 +72,8 @@ export class Moves {
   private readonly uses: readonly Use[];
   private readonly sites: readonly bigint[];
   private readonly outside = new Map<bigint, bigint>();
+  /** For each section of A, how far its start and the targets in it have moved. */
+  private readonly shifts = new Map<AddressRange | undefined, Set<bigint>>();
   private readonly hashedTargets: readonly bigint[];
 
   constructor(
@@ -73,12 +83,7 @@ export class Moves {
     this.images = { a: sides.a.image, b: sides.b.image };
     this.pieces = pieces.toSorted((x, y) => byAddress(x.a.start, y.a.start));
     this.pieceStarts = this.pieces.map(({ a }) => a.start);
-    this.tables = TABLE_SECTIONS.flatMap((wanted) => {
-      const [a, b] = [sides.a, sides.b].map(({ image }) =>
-        image.sections.find(({ name }) => name === wanted),
-      );
-      return a && b ? { a: a.start, b: b.start } : [];
-    });
+    this.tables = sectionStarts(this.images, TABLE_SECTIONS);
 
     const uses = this.pairUses();
     const relocations = this.pairRelocations();
@@ -90,6 +95,10 @@ export class Moves {
     }
     const targets = [...this.uses.map(({ target }) => target), ...this.tables];
     for (const { a, b } of targets) this.outside.set(a, b);
+    for (const { a, b } of [...targets, ...sectionStarts(this.images, VARIABLE_SECTIONS)]) {
+      const region = regionAt(this.images.a, a);
+      if (region) this.shifts.set(region, (this.shifts.get(region) ?? new Set<bigint>()).add(b - a));
+    }
     this.hashedTargets = [...this.outside.keys()].filter((a) => this.inB(a) !== undefined).sort(byAddress);
   }
 
@@ -101,7 +110,10 @@ export class Moves {
 
   /** Whether two addresses are known to be those of the same thing. */
   isSamePlace({ a, b }: Pair<bigint>): boolean {
-    return this.inB(a) === b || this.outside.get(a) === b;
+    if (this.inB(a) === b || this.outside.get(a) === b) return true;
+    // An array that is only ever indexed shows in no use, but moves with its neighbours.
+    const region = segmentAt(this.images.a, a)?.writable ? regionAt(this.images.a, a) : undefined;
+    return this.inB(a) === undefined && (this.shifts.get(region)?.has(b - a) ?? false);
   }
 
   usesBetween(first: bigint, last: bigint): readonly Use[] {

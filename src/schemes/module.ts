@@ -55,6 +55,8 @@ export type Expectation =
   | { readonly state: 'unpatched' }
   /** The slot holds no digest, or the right digest is nowhere in the file. */
   | { readonly state: 'wrong' }
+  /** The ranges are not known, but hashed bytes are proven to have changed since the digest was embedded. */
+  | { readonly state: 'outdated' }
   | { readonly state: 'unknown' };
 
 /** What a scheme has proven about one module. Whatever it could not prove is absent. */

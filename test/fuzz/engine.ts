@@ -78,9 +78,14 @@ const CALL = new Script('target(data)');
 /** The script's limit ends an endless loop, and the timer a promise that is never kept. */
 async function withinTimeLimit(context: object): Promise<void> {
   let timer;
-  const late = new Promise((_, reject) => (timer = setTimeout(reject, MS_FOR_ONE_INPUT, new Error('no answer'))));
+  const late = new Promise(
+    (_, reject) => (timer = setTimeout(reject, MS_FOR_ONE_INPUT, new Error('no answer'))),
+  );
   try {
-    await Promise.race([CALL.runInContext(context, { timeout: MS_FOR_ONE_INPUT, displayErrors: false }), late]);
+    await Promise.race([
+      CALL.runInContext(context, { timeout: MS_FOR_ONE_INPUT, displayErrors: false }),
+      late,
+    ]);
   } finally {
     clearTimeout(timer);
   }
@@ -100,7 +105,10 @@ export async function fuzz(target: Target, seeds: Buffer[], seconds: number): Pr
     try {
       await withinTimeLimit(context);
     } catch (error) {
-      const kind = String(error.stack).replace(/-?\d[\d_]*n?\b(?![:)])/g, 'N').split('\n', 4).join('\n');
+      const kind = String(error.stack)
+        .replace(/-?\d[\d_]*n?\b(?![:)])/g, 'N')
+        .split('\n', 4)
+        .join('\n');
       if (!campaign.faults.has(kind)) campaign.faults.set(kind, data);
     }
     // Some modules load on first use, which the seeds bring about.

@@ -44,7 +44,10 @@ function instructions(name: string, index: number): Buffer[] {
 }
 
 async function archives(): Promise<Buffer[]> {
-  const members = { 'a/module.dll': corpusBytes('clash/module.dll'), ['long/'.repeat(30) + 'é']: Buffer.of(1) };
+  const members = {
+    'a/module.dll': corpusBytes('clash/module.dll'),
+    ['long/'.repeat(30) + 'é']: Buffer.of(1),
+  };
   const [zip, tar] = [await makeZip(members, false), await makeTar(members)];
   const objects = (['sysv', 'bsd'] as const).map((kind) => makeArchive(kind, ['aes.o', 'fipscanister.o']));
   return [zip, tar, await makeZip({ zip, tar }), await makeTar({ zip }), ...objects];
@@ -58,7 +61,13 @@ const TEXTS = [
 
 const TARGETS: Record<string, Target> = {
   elf: binaries('elf', 5),
-  macho: binaries('macho', 4, () => [withCmsSignature('macho-arm64-signed'), withEncryption('macho-x64'), signed({ hashTypes: [1, 2] }), withChains(CHAINS_32), withClassicRelocations(CPU.i386)]),
+  macho: binaries('macho', 4, () => [
+    withCmsSignature('macho-arm64-signed'),
+    withEncryption('macho-x64'),
+    signed({ hashTypes: [1, 2] }),
+    withChains(CHAINS_32),
+    withClassicRelocations(CPU.i386),
+  ]),
   pe: binaries('pe', 4, () => [withAuthenticode('pe-x64-checksum.dll')]),
   code: { entry: 'code', share: 3, seeds: () => CODE_HOSTS.flatMap(instructions) },
   diff: {
@@ -74,7 +83,10 @@ const TARGETS: Record<string, Target> = {
   },
 };
 
-const { values, positionals } = parseArgs({ options: { minutes: { type: 'string' } }, allowPositionals: true });
+const { values, positionals } = parseArgs({
+  options: { minutes: { type: 'string' } },
+  allowPositionals: true,
+});
 const minutes = Number(values.minutes ?? 20);
 const names = positionals.length > 0 ? positionals : Object.keys(TARGETS);
 if (!(minutes > 0) || names.some((name) => !Object.hasOwn(TARGETS, name))) {

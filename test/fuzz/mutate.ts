@@ -19,7 +19,12 @@ function onField(change: (value: bigint, bits: bigint, random: Random, size: num
     if (isLittleEndian) field.reverse();
     const bits = 8 * field.length;
     const value = change(BigInt(`0x${field.toString('hex')}`), BigInt(bits), random, bytes.length);
-    field.write(BigInt.asUintN(bits, value).toString(16).padStart(bits / 4, '0'), 'hex');
+    field.write(
+      BigInt.asUintN(bits, value)
+        .toString(16)
+        .padStart(bits / 4, '0'),
+      'hex',
+    );
     if (isLittleEndian) field.reverse();
     return undefined;
   };
@@ -28,10 +33,13 @@ function onField(change: (value: bigint, bits: bigint, random: Random, size: num
 const MUTATIONS: Mutation[] = [
   onField((value, bits, random) => value ^ (1n << BigInt(random(Number(bits))))),
   onField((value, _bits, random) => value + BigInt(random(65) - 32)),
-  onField((_value, bits, random) => pick([0n, 1n, -1n, -8n, 1n << (bits - 1n), ~(1n << (bits - 1n))], random)),
+  onField((_value, bits, random) =>
+    pick([0n, 1n, -1n, -8n, 1n << (bits - 1n), ~(1n << (bits - 1n))], random),
+  ),
   onField((_value, _bits, random, size) => BigInt(random(2) ? random(size) : size - random(16))),
   onField((_value, _bits, random) => BigInt(random(256))),
-  (bytes, at, random) => void bytes.copy(bytes, at & ~3, (at = random(bytes.length) & ~3), at + 4 + random(64)),
+  (bytes, at, random) =>
+    void bytes.copy(bytes, at & ~3, (at = random(bytes.length) & ~3), at + 4 + random(64)),
   (bytes, at, random, other) => void other.subarray(at, at + 1 + random(256)).copy(bytes, at),
   (bytes, at, random) => {
     // These shift all that follows, which few binaries survive.

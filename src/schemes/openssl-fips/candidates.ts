@@ -65,7 +65,7 @@ function pairsOfProbes(image: Image): Pair[] {
   return pairsAmong([...points]);
 }
 
-interface Known {
+export interface Known {
   readonly symbols: ModuleSymbols;
   readonly rodata: Edges;
   readonly selfTest: readonly FunctionFacts[];

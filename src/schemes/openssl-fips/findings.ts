@@ -2,6 +2,7 @@ import type { Image } from '../../image/image.js';
 import { hex } from '../../io/errors.js';
 import type { Finding, Range } from '../module.js';
 import { computeDigest, isComputable } from '../recipe.js';
+import type { Damage } from './damage.js';
 import type { Edges, Located } from './evidence.js';
 import { hashedRangesOf, recipeOf } from './message.js';
 import type { Storage } from './slot.js';
@@ -44,6 +45,16 @@ export function referencePointFault({ start, end }: Text): Finding | undefined {
         'link at a fixed base below 4 GiB, or rebuild the module with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE',
     }
   );
+}
+
+export function damagedReferencePoint({ address, bit }: Damage): Finding {
+  return {
+    code: 'damaged-reference-point',
+    severity: 'error',
+    message:
+      `bit ${bit} of the byte at ${hex(address)}, in the code that locates the text, has changed since the ` +
+      'digest was embedded; restore the file, or link it again',
+  };
 }
 
 export function reversedRange(ranges: readonly Range[]): Finding | undefined {

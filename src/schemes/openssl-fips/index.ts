@@ -7,8 +7,10 @@ import type { Finding, Module, Scheme } from '../module.js';
 import { computeDigest, isComputable } from '../recipe.js';
 import { findTextByDigest } from './candidates.js';
 import { DIGEST_LENGTH, HMAC_KEY } from './constants.js';
+import { findDamage } from './damage.js';
 import type { Edges, Located } from './evidence.js';
 import {
+  damagedReferencePoint,
   knownMistakes,
   NO_SELF_TEST,
   notEmbedded,
@@ -36,9 +38,13 @@ const COMMON = {
   functionNameFragments: CANISTER_NAME_FRAGMENTS,
 } as const;
 
-function ruledOut(finding: Finding, ranges: Module['ranges'] = []): Module {
+function ruledOut(
+  finding: Finding,
+  ranges: Module['ranges'] = [],
+  state: 'unknown' | 'outdated' = 'unknown',
+): Module {
   const missing = finding.message;
-  return { ...COMMON, ranges, expectation: { state: 'unknown' }, missing, findings: [finding] };
+  return { ...COMMON, ranges, expectation: { state }, missing, findings: [finding] };
 }
 
 function whyNoText(image: Image, { textStart }: ModuleSymbols): string {
@@ -102,15 +108,16 @@ function describeModule(
   hasNeighbours: boolean,
 ): Module[] {
   const { text, signature, selfTest } = findLayout(image, symbols, rodata);
-  const fault = text && referencePointFault(text);
-  if (fault) return [ruledOut(fault, [rangeOf('rodata', rodata)])];
   if (!text && rodata.start.foundBy === 'marker' && !hasKeyBetween(image, rodata)) return [];
-  const ranges = text ? hashedRangesOf(text, rodata, signature) : [rangeOf('rodata', rodata)];
-  const reversed = reversedRange(ranges);
-  if (reversed) return [ruledOut(reversed, ranges)];
-
-  const recipe = text && recipeOf(ranges);
+  const fault = text && referencePointFault(text);
+  const ranges = text && !fault ? hashedRangesOf(text, rodata, signature) : [rangeOf('rodata', rodata)];
+  const obstacle = fault ?? reversedRange(ranges);
+  const recipe = text && !obstacle ? recipeOf(ranges) : undefined;
   const digest = recipe && isComputable(image, recipe) ? computeDigest(image, recipe) : undefined;
+  const damage = !digest && findDamage(image, { symbols, rodata, signature, selfTest: selfTest() });
+  if (damage) return [ruledOut(damagedReferencePoint(damage), damage.ranges, 'outdated')];
+  if (obstacle) return [ruledOut(obstacle, ranges)];
+
   const storage = findStorage(image, { symbols, text, rodata, signature, selfTest, digest, hasNeighbours });
   const { expectation } = storage;
   const isInert =

@@ -1,0 +1,171 @@
+import { createHmac } from 'node:crypto';
+import { describe, expect, test } from 'vitest';
+import { withBitFlipped } from '../../corpus/lib/layout.js';
+import { corpusModule } from '../../corpus/manifest.js';
+import { fileOffsetOf } from '../../src/image/memory.js';
+import { embed, verify } from '../../src/index.js';
+import { imageOf, symbolNamed } from '../image/support.js';
+import { corpusBytes } from '../support/files.js';
+import { codesOf, onlyModule, withDigest } from '../support/reports.js';
+
+const KEY = 'etaonrishdlcupfm';
+const EM_IA_64 = 50;
+
+test.each([
+  ['elf-x64-aware', 'symbol', 'symbol', 'symbol'],
+  ['elf-x64-probe', 'function-code', 'symbol', 'symbol'],
+  ['elf-x64-aware.so.stripped', 'function-code', 'symbol', 'start-up-code'],
+  ['elf-x64-aware.embedded-stripped', 'self-test-code', 'marker', 'start-up-code'],
+  ['elf-x64-no-premain.stripped', 'self-test-code', 'marker', 'self-test-code'],
+  ['pe-x64-msvc.dll', 'marker', 'marker', 'section'],
+])('%s says how its text, constants and slot were found', (name, text, rodata, slot) => {
+  expect(onlyModule(corpusBytes(name))).toMatchObject({
+    ranges: [text, rodata].map((foundBy) => ({ foundBy: { start: foundBy, end: foundBy } })),
+    slot: { foundBy: slot },
+  });
+});
+
+test('the version text is reported', () => {
+  expect(onlyModule(corpusBytes('elf-x64-aware')).version).toMatch(/^FIPS 2\.0.* module/);
+});
+
+test.each(['elf-x64-aware', 'elf-x64-aware.stripped'])(
+  'in %s only the content of the slot counts',
+  (name) => {
+    const { digest, slotOffset } = corpusModule(name);
+    const bytes = withDigest(name, '1'.repeat(40));
+    // The right digest, in the application's constants.
+    bytes.write(digest!, slotOffset! + 64);
+    expect(onlyModule(bytes)).toMatchObject({ status: 'mismatch', embedded: '1'.repeat(40) });
+  },
+);
+
+test('a module with no premain and an untouched signature is unpatched, and fails later', () => {
+  const module = onlyModule(corpusBytes('elf-x64-no-premain.stripped'));
+  expect(module).toMatchObject({ status: 'unpatched', slot: { encoding: 'raw', length: 20 } });
+  expect(module.findings[0]!.message).toContain('FIPS_mode_set() will fail');
+});
+
+test('an unpatched program is said to print its digest and exit', () => {
+  expect(onlyModule(corpusBytes('elf-x64-aware')).findings[0]!.message).toContain(
+    'print 40 hex digits and exit',
+  );
+});
+
+test('a canister points to hmac', () => {
+  expect(onlyModule(corpusBytes('elf-x64-canister.o')).reason).toContain('incorekit hmac');
+});
+
+test.each([
+  'elf-arm64-null',
+  'elf-arm64-null.stripped',
+  'pe-x64-truncated.exe',
+  'elf-x64-reversed',
+  'elf-x64-no-slot',
+])('nothing is embedded in %s', (name) => {
+  const bytes = corpusBytes(name);
+  expect(() => embed(bytes)).toThrow(expect.objectContaining({ code: 'undetermined' }));
+  expect(bytes.equals(corpusBytes(name))).toBe(true);
+});
+
+describe('a known mistake', () => {
+  /** As OpenSSL's incore does it: from the value of one symbol to that of another. */
+  function digestBySymbols(name: string, suffix: string, thumbBit: bigint): string {
+    const bytes = corpusBytes(name);
+    const image = imageOf(bytes);
+    const offset = (symbol: string, skew = 0n) =>
+      fileOffsetOf(image, symbolNamed(image, symbol).address + skew);
+    return createHmac('sha1', KEY)
+      .update(
+        bytes.subarray(...['start', 'end'].map((edge) => offset(`FIPS_text_${edge}${suffix}`, thumbBit))),
+      )
+      .update(bytes.subarray(offset('FIPS_rodata_start'), offset('FIPS_rodata_end')))
+      .digest('hex');
+  }
+
+  test.each([
+    ['thumb-off-by-one', 'elf-thumb-aware', 'X', 1n],
+    ['original-tool-digest', 'elf-x64-probe', '', 0n],
+  ])('%s is named', (code, name, suffix, thumbBit) => {
+    const module = onlyModule(withDigest(name, digestBySymbols(name, suffix, thumbBit)));
+    expect([module.status, ...codesOf(module)]).toEqual(['mismatch', code]);
+  });
+
+  test('is not claimed for any other digest', () => {
+    expect(codesOf(onlyModule(withDigest('elf-thumb-aware', '1'.repeat(40))))).toEqual([]);
+  });
+});
+
+describe.each([
+  'elf-x64-probe.embedded',
+  'elf-x64-probe.embedded-stripped',
+  'elf-s390x-probe.embedded-stripped',
+])('a changed bit in the code that locates the text of %s', (name) => {
+  const start = fileOffsetOf(imageOf(corpusBytes(name)), BigInt(corpusModule(name).ranges[0]!.start))!;
+  const damaged = Array.from({ length: 64 }, (_, index) => {
+    const bytes = corpusBytes(name);
+    bytes[start + (index >> 3)]! ^= 1 << (index & 7);
+    return bytes;
+  });
+
+  test('is always a mismatch', () => {
+    expect(new Set(damaged.map((bytes) => verify(bytes).status))).toEqual(new Set(['mismatch']));
+  });
+
+  test('is named where it hides the ranges, and gets no new digest', () => {
+    const index = damaged.findIndex((bytes) => onlyModule(bytes).computed === null);
+    const address = BigInt(corpusModule(name).ranges[0]!.start) + BigInt(index >> 3);
+    expect(onlyModule(damaged[index]!).findings).toMatchObject([
+      {
+        code: 'damaged-reference-point',
+        message: expect.stringContaining(`bit ${index & 7} of the byte at 0x${address.toString(16)}`),
+      },
+    ]);
+    expect(() => embed(damaged[index]!)).toThrow('has changed since');
+  });
+});
+
+describe('on a CPU with no decoder', () => {
+  function asItanium(bytes: Buffer): Buffer {
+    bytes.writeUInt16LE(EM_IA_64, 18);
+    return bytes;
+  }
+
+  /** The module hashes from the second bundle of each function. */
+  function itaniumSample(): { bytes: Buffer; digest: string; slotOffset: number } {
+    const bytes = asItanium(corpusBytes('elf-x64-probe'));
+    const image = imageOf(bytes);
+    const at = (name: string) => fileOffsetOf(image, symbolNamed(image, `FIPS_${name}`).address)!;
+    const digest = createHmac('sha1', KEY)
+      .update(bytes.subarray(at('text_start') + 16, at('text_end') + 16))
+      .update(bytes.subarray(at('rodata_start'), at('rodata_end')))
+      .digest('hex');
+    return { bytes, digest, slotOffset: corpusModule('elf-x64-probe').slotOffset! };
+  }
+
+  test('a module is undetermined unless its digest confirms the ranges', () => {
+    const { bytes, digest, slotOffset } = itaniumSample();
+    expect(onlyModule(bytes)).toMatchObject({
+      status: 'undetermined',
+      reason: expect.stringContaining('ia64'),
+    });
+    bytes.write(digest, slotOffset);
+    const module = onlyModule(bytes);
+    expect([module.status, module.ranges[0]!.foundBy.start]).toEqual(['valid', 'digest-match']);
+    expect(onlyModule(withBitFlipped(bytes, module.ranges[0]!.offset!)).status).toBe('undetermined');
+  });
+
+  test('--symbols proves an aware module', () => {
+    const stripped = asItanium(corpusBytes('elf-x64-aware.stripped'));
+    expect(onlyModule(stripped).reason).toContain('--symbols');
+    const symbols = asItanium(corpusBytes('elf-x64-aware.debug'));
+    expect(onlyModule(stripped, { symbols }).computed).toBe(corpusModule('elf-x64-aware').digest);
+  });
+});
+
+test('symbols from another build are refused', () => {
+  const symbols = corpusBytes('elf-x64-probe.debug');
+  expect(() => verify(corpusBytes('elf-x64-aware.stripped'), { symbols })).toThrow(
+    expect.objectContaining({ code: 'symbols-mismatch', message: expect.stringContaining('build ID') }),
+  );
+});
