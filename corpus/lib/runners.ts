@@ -52,6 +52,7 @@ function hostFor({ triple, format }: Target): Promise<string> {
 
 const WINE = '/usr/lib/wine/wine64';
 const WINE_SERVER = '/usr/lib/wine/wineserver64';
+const MAX_WINE_TRIES = 4;
 let wineEnvironment: Record<string, string> | undefined;
 
 /** Starts a Wine of our own, which lives until this process ends. */
@@ -79,7 +80,12 @@ async function runInWine(path: string, { type }: Runnable, { after }: RunOptions
   const files = [...(after === undefined ? [] : [after]), path].map(
     (file) => `Z:${file.replaceAll('/', '\\')}`,
   );
-  return execute([WINE, ...host, ...files], { env: wineEnvironment });
+  for (let tries = 1; ; tries++) {
+    const finished = await execute([WINE, ...host, ...files], { env: wineEnvironment });
+    // Under load, Wine now and then gives up before the program starts. Ours all print before they fail.
+    const didNotStart = finished.status === 1 && finished.stdout + finished.stderr === '';
+    if (!didNotStart || tries === MAX_WINE_TRIES) return finished;
+  }
 }
 
 function runInUnicorn(path: string, { moved, slice = 0, ignoreSignature }: RunOptions): Promise<Finished> {

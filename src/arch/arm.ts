@@ -10,7 +10,7 @@ import {
   transferMultiple,
   writeRegister,
 } from './arm-operations.js';
-import { clobber, NEXT, OPAQUE, PADDING, TRAP, type Flow, type Isa } from './isa.js';
+import { branch, clobber, NEXT, OPAQUE, PADDING, TRAP, type Flow, type Isa } from './isa.js';
 import type { Machine } from './machine.js';
 import { stepThumb } from './thumb.js';
 import {
@@ -104,6 +104,13 @@ function stepMiscellaneous(machine: Machine, word: number): Flow | undefined {
   return bits(word, 6, 5) ? stepExtraTransfer(machine, word) : clobber(machine, bits(word, 19, 16));
 }
 
+/** `addeq sp, sp, #n; popeq {…, pc}`, with which clang ends a function that has a stack protector. */
+function isConditionalEpilogue(machine: Machine, word: number): boolean {
+  const next = machine.code(4, 4);
+  const isPop = bits(next, 27, 15) === 0x117b && bits(next, 31, 28) === bits(word, 31, 28);
+  return isPop && bits(word, 27, 12) === 0x28dd;
+}
+
 function stepArm(machine: Machine): Flow {
   const word = machine.code(0, 4);
   const here = machine.advance(4);
@@ -112,7 +119,14 @@ function stepArm(machine: Machine): Flow {
   if (condition === UNCONDITIONAL) {
     return bits(word, 27, 25) === 5 ? callTo(machine, plus(destination, bits(word, 24) * 2 + 1)) : OPAQUE;
   }
-  machine.conditional = condition !== ALWAYS;
+  const isCertain = condition === ALWAYS || machine.certainAt.includes(here);
+  if (!isCertain && isConditionalEpilogue(machine, word)) {
+    // It stands for a branch round the two instructions.
+    machine.pc = here;
+    machine.certainAt = [here, here + 4n];
+    return branch(here + 8n);
+  }
+  machine.conditional = !isCertain;
   switch (bits(word, 27, 26)) {
     case 0:
       return stepMiscellaneous(machine, word) ?? stepDataProcessing(machine, word);

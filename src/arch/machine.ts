@@ -14,6 +14,8 @@ export class Machine {
   conditional = false;
   /** Instructions left in a Thumb IT block. */
   conditionalCount = 0;
+  /** Conditional ARM instructions that are known to take effect on this path. */
+  certainAt: readonly bigint[] = [];
   /** Set once a delay slot has held an instruction whose effects are known only roughly. */
   isApproximate = false;
   observer: Observer | undefined;

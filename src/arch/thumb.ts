@@ -80,6 +80,12 @@ function stepHighRegister(context: Context): Flow {
   return writeRegister(machine, rd, rd === PC ? or(value, 1n) : value);
 }
 
+/** `itt; add sp, #n; pop {…, pc}`, with which clang ends a function that has a stack protector. */
+function isConditionalEpilogue({ machine, word }: Context): boolean {
+  const isItt = bits(word, 2, 0) === 4 && bits(word, 3) === bits(word, 4);
+  return isItt && bits(machine.code(2, 2), 15, 7) === 0x160 && bits(machine.code(4, 2), 15, 8) === 0xbd;
+}
+
 function stepNarrowMiscellaneous(context: Context): Flow {
   const { machine, word } = context;
   const group = bits(word, 11, 8);
@@ -93,6 +99,7 @@ function stepNarrowMiscellaneous(context: Context): Flow {
   if (group !== 15) return clobber(machine, bits(word, 2, 0));
   const mask = bits(word, 3, 0);
   if (mask === 0) return PADDING;
+  if (isConditionalEpilogue(context)) return branch(thumbAt(context, 2));
   // IT: the mask's lowest set bit gives the length of the block.
   machine.conditionalCount = Math.clz32(mask & -mask) - 27;
   return NEXT;
@@ -174,14 +181,18 @@ function expandImmediate(imm12: number): Value {
   return BigInt(bits(imm12, 7, 0) * ([1, 0x00010001, 0x01000100, 0x01010101][imm12 >> 8] ?? 0));
 }
 
-function stepWideOperation({ machine, word }: Context, second: Value): Flow {
+function stepWideOperation({ machine, word, pc }: Context, second: Value): Flow {
   const rd = bits(word, 11, 8);
   const rn = bits(word, 19, 16);
   const opcode = bits(word, 24, 21);
   // With PC as Rd these only set flags. With PC as Rn, ORR is MOV and ORN is MVN.
   if (rd === PC) return NEXT;
-  const operation = rn === PC ? (opcode === 2 ? MOV : MVN) : WIDE_OPERATIONS.get(opcode);
-  return writeRegister(machine, rd, operation?.(machine.get(rn), second));
+  if (rn === PC && (opcode === 2 || opcode === 3)) {
+    return writeRegister(machine, rd, (opcode === 2 ? MOV : MVN)(undefined, second));
+  }
+  // Otherwise the CPU may or may not round PC down to a word, so only an aligned one is known.
+  const first = rn !== PC ? machine.get(rn) : pc % 4n === 0n ? pc : undefined;
+  return writeRegister(machine, rd, WIDE_OPERATIONS.get(opcode)?.(first, second));
 }
 
 function stepPlainImmediate(context: Context): Flow {

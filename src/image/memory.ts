@@ -57,21 +57,19 @@ export function fileOffsetOf(image: Image, address: bigint, length = 1): number 
   return within + length <= segment.fileSize ? image.reader.base + segment.offset + within : undefined;
 }
 
-/**
- * An ELF loader maps whole pages of the file, so the bytes between two segments are in memory when
- * both map the file at the same distance and no whole page lies between them.
- */
-function paddingAt(image: Image, address: bigint): (Extent & { end: bigint }) | undefined {
+/** An ELF loader maps whole pages of the file, so the bytes that share a page with a segment are in memory. */
+function paddingAt(image: Image, address: bigint): { offset: number; end: bigint } | undefined {
   if (image.format !== 'elf' || image.kind === 'object') return undefined;
-  const index = image.segments.findIndex((segment) => segment.start > address);
-  const before = image.segments[index - 1];
-  const after = image.segments[index];
-  if (!before || !after || before.fileSize !== lengthOf(before)) return undefined;
-  const samePlacement = after.start - before.start === BigInt(after.offset - before.offset);
-  const pagesTouch = after.start / PAGE_SIZE <= (before.end + PAGE_SIZE - 1n) / PAGE_SIZE;
-  if (!samePlacement || !pagesTouch) return undefined;
-  const offset = before.offset + Number(address - before.start);
-  return { offset, length: Number(after.start - address), end: after.start };
+  const page = spanAt(address - (address % PAGE_SIZE), Number(PAGE_SIZE));
+  // Of two segments in one page, the later is mapped over the earlier.
+  const owner = image.segments.findLast((segment) => overlaps(segment, page));
+  if (!owner || owner.fileSize === 0) return undefined;
+  // What follows zero-filled memory in its page depends on the loader.
+  if (address >= owner.end && owner.fileSize !== lengthOf(owner)) return undefined;
+  const next = image.segments.find((segment) => segment.start > address)?.start ?? page.end;
+  const end = next < page.end ? next : page.end;
+  const offset = owner.offset + Number(address - owner.start);
+  return image.reader.contains(offset, Number(end - address)) ? { offset, end } : undefined;
 }
 
 /** Where each byte of `range` comes from, or the first address that is not mapped. */

@@ -84,8 +84,10 @@ function* tableRelocations(
       const size = cpu === 'arm' && entry.type !== RELOC_VANILLA ? 4 : entry.size;
       const binding = entry.symbol === undefined ? undefined : names.binding(entry.symbol);
       const place = { address, size, type: binding ? 'external relocation' : 'local relocation' };
+      // For a Thumb function, the addend in place may repeat the low bit of the symbol's address.
+      const thumbBit = cpu === 'arm' ? (binding?.address ?? 0n) & 1n : 0n;
       if (!isPlain || size < 4) yield { ...place, kind: 'other', ...(binding && { symbol: binding.name }) };
-      else if (binding) yield bound(place, binding, space.stored(address, size));
+      else if (binding) yield bound(place, binding, space.stored(address, size) & ~thumbBit);
       else yield { ...place, kind: 'internal', target: space.stored(address, size) };
     }
   }

@@ -47,7 +47,10 @@ test('a changed byte fails in FIPS mode until the digest is embedded again', () 
   const bytes = readFileSync(path);
   bytes[inspect(bytes).modules[0]!.ranges[0]!.offset!]! ^= 1;
   writeFileSync(path, bytes);
-  expect(run()).toMatchObject({ status: 2, stderr: expect.stringContaining('fips140: verification mismatch') });
+  expect(run()).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('fips140: verification mismatch'),
+  });
   expect(verify(path).status).toBe('mismatch');
   embed(path);
   expect(run()).toMatchObject({ status: 0, stdout: `${VERSION}\n` });

@@ -131,8 +131,11 @@ describe('a libcrypto.a that holds the canister', () => {
     ['ar', ['@all.rsp']],
     // Here the linker has to find app.o through the rebuilt index.
     ['ar', ['-u', 'app_main', 'libcrypto.a', NO_MORE]],
-    ['llvm-ar-19 --format=bsd', ['-u', 'app_main', 'libcrypto.a', NO_MORE]],
-    ['ar', ['-u', 'app_main', '-L.', '-lcrypto']],
+    [
+      'llvm-ar-19 --format=bsd',
+      ['-B/usr/lib/llvm-19/bin', '-fuse-ld=lld', '-u', 'app_main', 'libcrypto.a', NO_MORE],
+    ],
+    ['ar', ['-u', 'app_main', '-L.', '-Wl,-Bstatic', '-lcrypto', '-Wl,-Bdynamic']],
   ])('from %s links into a library by %j, and is not changed', async (ar, args) => {
     const { canister, fipsld } = prepare();
     tool(`${ar} rcs libcrypto.a`, canister, 'app.o');

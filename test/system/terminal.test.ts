@@ -31,7 +31,9 @@ test.each(['elf-x64-hole', 'bssl-x64-sha512.so.embedded', 'go-x64'])(
   'the openssl command that --dump prints confirms the digest of %s',
   (name) => {
     const cwd = tempFolder();
-    const { stdout } = runProgram('incorekit', ['inspect', '--dump', "it's $HOME", corpusPath(name)], { cwd });
+    const { stdout } = runProgram('incorekit', ['inspect', '--dump', "it's $HOME", corpusPath(name)], {
+      cwd,
+    });
     const command = stdout.trimEnd().split('\n').at(-1)!;
     expect(mustRun('sh', ['-c', command], { cwd })).toContain(corpusModule(name).digest);
   },

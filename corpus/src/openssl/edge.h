@@ -39,6 +39,9 @@ static void *instruction_pointer(void) {
   __asm__ volatile("call 0f\n0: pop %0" : "=r"(here));
 #elif defined(__s390__)
   __asm__ volatile("bras %0, 0f\n0:" : "=r"(here));
+#elif defined(__thumb__) && defined(__clang__)
+  /* clang's encoding leaves it to the CPU whether PC is rounded down to a word. */
+  __asm__ volatile(".balign 4\n sub %0, pc, #8" : "=r"(here));
 #elif defined(__arm__)
   __asm__ volatile("sub %0, pc, #8" : "=r"(here));
 #elif defined(__powerpc__)

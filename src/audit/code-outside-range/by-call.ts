@@ -16,7 +16,8 @@ const MAX_ARM_FUNCTIONS = 256;
 const C_FUNCTION = /^\w+(\.(part|isra|constprop|lto_priv|llvm|cold)(\.\d+)?)*$/;
 const CRYPTOGRAPHIC = /sha\d|hmac|cipher|drbg|(^|_)(aes|des|rsa|dsa|ecdsa|bn|gcm|cmac|md5)(_|\d|$)/i;
 /** What a sound module calls: the compiler's and C library's routines, and its own edges and stubs. */
-const RUNTIME = /^(_|mem|str|bzero|bcmp|abort|OUTLINED_)|text_(start|end)|redirector|_get$|veneer|Thunk/;
+const RUNTIME =
+  /^(_|mem|str|bzero|bcmp|abort|OUTLINED_)|text_(start|end)|redirector|_get$|tm_clones$|veneer|Thunk/;
 
 export interface Escaped {
   readonly address: bigint;

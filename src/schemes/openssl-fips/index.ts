@@ -108,7 +108,8 @@ function describeModule(
   hasNeighbours: boolean,
 ): Module[] {
   const { text, signature, selfTest } = findLayout(image, symbols, rodata);
-  if (!text && rodata.start.foundBy === 'marker' && !hasKeyBetween(image, rodata)) return [];
+  const hasOnlyMarkers = !text && rodata.start.foundBy === 'marker' && selfTest().length === 0;
+  if (hasOnlyMarkers && !hasKeyBetween(image, rodata)) return [];
   const fault = text && referencePointFault(text);
   const ranges = text && !fault ? hashedRangesOf(text, rodata, signature) : [rangeOf('rodata', rodata)];
   const obstacle = fault ?? reversedRange(ranges);

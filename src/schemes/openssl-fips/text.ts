@@ -57,7 +57,9 @@ export function isBesideItsFunction(
 ): boolean {
   // A pointer to a function may be that of its descriptor.
   const code = isCode(image, address) ? address : entryOf(image, { address }).address;
-  return isCode(image, code) && code - from < MAX_DISTANCE && from - code < MAX_DISTANCE;
+  // In Thumb code the probe points 4 bytes before itself, which may be before all code.
+  const isNearCode = isCode(image, code) || (image.cpu === 'arm' && isCode(image, code + 4n));
+  return isNearCode && code - from < MAX_DISTANCE && from - code < MAX_DISTANCE;
 }
 
 function isReferencePoint(image: Image, returned: Returned, rodata: Edges): boolean {
@@ -79,10 +81,12 @@ export function referencePointsOf(image: Image, { calls }: FunctionFacts, rodata
 }
 
 function textOf(image: Image, facts: FunctionFacts, rodata: Edges): Text | undefined {
-  const points = referencePointsOf(image, facts, rodata);
-  const real = points.filter(({ fault }) => fault !== 'null');
-  // Other functions return 0 too, so two of them count only where nothing else does.
-  const [start, end, ...others] = real.length > 0 ? real : points;
+  const points = referencePointsOf(image, facts, rodata).filter(({ fault }) => fault !== 'null');
+  // Where a sweep has merged FIPS_text_start into its neighbour, its own call is among them too.
+  const real = [...new Map(points.map((point) => [point.address, point])).values()];
+  // Other functions return 0 too, so that counts only in the first two calls, and where nothing else does.
+  const [start, end, ...others] =
+    real.length > 0 ? real : referencePointsOf(image, { ...facts, calls: facts.calls.slice(0, 2) }, rodata);
   return start && end && others.length === 0 ? { start, end } : undefined;
 }
 

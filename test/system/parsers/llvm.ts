@@ -100,7 +100,8 @@ function compareElf(path: string, image: Image): void {
   expect(ours.length, 'relocations counted once').toBe(theirs.size);
   expectSame(
     'relocation types',
-    ours.map(({ address, type }) => `${address} ${type}`),
+    // LLVM has no name for a few of GNU's types.
+    ours.map(({ address, type }) => `${address} ${theirs.get(address) === 'Unknown' ? 'Unknown' : type}`),
     [...theirs].map(([address, type]) => `${address} ${type}`),
   );
   expect(image.buildId()).toBe(/Build ID: (\w+)/.exec(readobj(path, '--notes'))?.[1]);

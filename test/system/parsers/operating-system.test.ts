@@ -26,8 +26,8 @@ test('no sound file is called malformed, and no module is invented', () => {
     try {
       const { format, modules } = verify(path);
       counts[format!] = (counts[format!] ?? 0) + 1;
-      // Every recent Go program has a record, and a sound one is valid.
-      const invented = modules.filter(({ scheme, status }) => scheme !== 'go' || status !== 'valid');
+      // Some programs do hold a module, Go's above all. A digest that matches proves it to be real.
+      const invented = modules.filter(({ status }) => status !== 'valid');
       complaints.push(...invented.map(({ scheme, status }) => `${path}: ${scheme} ${status}`));
       withBinary(path, {}, ({ images }) => images.forEach(readEverything));
     } catch (error) {
