@@ -17,7 +17,7 @@ export interface CorpusModule {
   readonly arch: string;
   /** What the program printed. Null if it computes none, or one that depends on where it is loaded. */
   readonly digest: string | null;
-  /** Before any merging. Empty if a reference point is null or truncated. */
+  /** Before any merging. Empty if a reference point is null, truncated or outside every segment. */
   readonly ranges: readonly CorpusRange[];
   /** Null if the file has no bytes for the slot. */
   readonly slotOffset: number | null;

@@ -12,9 +12,9 @@ const NAMED = corpusEntries({
   symbols: 'all',
   state: 'unpatched',
   outcome: 'passes',
-});
+}).filter(({ modules }) => modules.length === 1 && modules[0]!.ranges.length > 0);
 
-test.each(NAMED.filter(({ modules, target }) => modules.length === 1 && !target.endsWith('msvc')))(
+test.each(NAMED.filter(({ target }) => !target.endsWith('msvc')))(
   'the functions of $name return what they returned when it ran',
   ({ name, modules: [module] }) => {
     const image = imageOf(corpusBytes(name));

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { TARGETS, type TargetName } from '../../corpus/lib/targets.js';
 import { corpusEntries } from '../../corpus/manifest.js';
 import { verify } from '../../src/index.js';
 import { faultOf, imageOf, listRelocations, symbolNamed, withField, type Width } from '../image/support.js';
@@ -197,9 +198,9 @@ test('only big-endian ppc64 has function descriptors', () => {
 
 test.each(corpusEntries({ format: 'elf', symbols: 'all' }).filter(({ type }) => type !== 'debug'))(
   '$name has the CPU and kind that it was built for',
-  ({ name, type, modules }) => {
+  ({ name, type, target }) => {
     const image = imageOf(corpusBytes(name));
-    expect(image.arch).toBe(modules[0]!.arch);
+    expect(image.arch).toBe(TARGETS[target as TargetName].arch);
     expect(image.kind).toBe(type === 'shared' ? 'library' : type === 'object' ? 'object' : 'executable');
     expect(image.placement.moves).toBe(['static', 'static-libc', 'exe'].includes(type) ? 'never' : 'always');
   },

@@ -125,6 +125,19 @@ describe.each([
   });
 });
 
+test('a changed reference point that takes in the start-up code is a mismatch', () => {
+  const named = imageOf(corpusBytes('elf-x64-probe.embedded'));
+  const [getter, premain] = ['FIPS_text_start', 'FINGERPRINT_premain'].map(
+    (name) => symbolNamed(named, name).address,
+  ) as [bigint, bigint];
+  const bytes = corpusBytes('elf-x64-probe.embedded-stripped');
+  // The getter starts with a `lea` of 7 bytes, whose last 4 are its displacement.
+  bytes.writeInt32LE(Number(premain - getter) - 7, fileOffsetOf(named, getter)! + 3);
+  // Some builds lack this text, which would show that there is start-up code.
+  bytes.write('no message', bytes.indexOf('FIPS_text_start() returns NULL'));
+  expect(onlyModule(bytes).status).toBe('mismatch');
+});
+
 describe('on a CPU with no decoder', () => {
   function asItanium(bytes: Buffer): Buffer {
     bytes.writeUInt16LE(EM_IA_64, 18);

@@ -90,11 +90,11 @@ export function findStartUp(image: Image, known: KnownParts): StartUp {
   const functions = functionsReferring(image, targets);
   let next = functions.next();
   for (let count = 0; !next.done && count < MAX_FUNCTIONS; next = functions.next(), count++) {
-    const references = next.value.references.filter(
-      ({ site, address }) => isOutside(site) && looksLikeSlot(image, address),
-    );
-    if (references.length === 0 || !dealsWithModule(image, next.value, known)) continue;
+    const mentions = next.value.references.filter(({ address }) => looksLikeSlot(image, address));
+    if (mentions.length === 0 || !dealsWithModule(image, next.value, known)) continue;
+    // A damaged reference point may put the start-up code inside the text, so it is not absent.
     isMentioned = true;
+    const references = mentions.filter(({ site }) => isOutside(site));
     for (const address of bytesReadBy({ ...next.value, references })) read.add(address);
   }
   // Reading the second digit of a slot does not make a second slot.
