@@ -32,13 +32,24 @@ function agree(a: Outcome, b: Outcome): Outcome {
   return a !== 'unknown' && b !== 'unknown' && a.value === b.value ? a : 'unknown';
 }
 
+/** The instructions that all the evaluations of one search may follow. Past them, each is `unknown`. */
+export interface StepBudget {
+  left: number;
+}
+
 class Evaluation {
-  private stepsLeft = MAX_STEPS;
+  private stepsLeft: number;
 
   /** `onUse` hears of the bytes of each instruction and constant. */
-  constructor(private readonly onUse?: (address: bigint, size: number) => void) {}
+  constructor(
+    private readonly budget: StepBudget = { left: MAX_STEPS },
+    private readonly onUse?: (address: bigint, size: number) => void,
+  ) {
+    this.stepsLeft = Math.min(MAX_STEPS, budget.left);
+  }
 
   private step(machine: Machine): Flow {
+    this.budget.left--;
     const { onUse } = this;
     if (!onUse) return machine.step();
     const { pc, isa, space } = machine;
@@ -105,26 +116,27 @@ function evaluate(image: Image, entry: Entry, evaluation: Evaluation): Returned 
 }
 
 /** What a function with no arguments returns. It is `unknown` unless every instruction on the way is understood. */
-export function returnValueOf(image: Image, entry: Entry): Returned {
-  return evaluate(image, entry, new Evaluation());
+export function returnValueOf(image: Image, entry: Entry, budget?: StepBudget): Returned {
+  return evaluate(image, entry, new Evaluation(budget));
 }
 
 /** Each change of one bit, in the bytes that a function uses, after which it would return another address. */
 export function* returnValuesAfterBitFlips(
   image: Image,
   entry: Entry,
+  budget: StepBudget,
 ): Generator<{ address: bigint; bit: number; returned: bigint }> {
   const used = new Set<bigint>();
   const noteUse = (address: bigint, size: number): void => {
     for (let at = 0; at < size && used.size < MAX_FLIPPED_BYTES; at++) used.add(address + BigInt(at));
   };
-  const before = evaluate(image, entry, new Evaluation(noteUse));
+  const before = evaluate(image, entry, new Evaluation(budget, noteUse));
   const space = machineAt(image, entry)?.space;
   if (!space) return;
   for (const address of used) {
-    for (let bit = 0; bit < 8; bit++) {
+    for (let bit = 0; bit < 8 && budget.left > 0; bit++) {
       space.flipBit(address + space.bias, bit);
-      const after = returnValueOf(image, entry);
+      const after = returnValueOf(image, entry, budget);
       space.flipBit(address + space.bias, bit);
       const isNew =
         after.kind === 'address' && !(before.kind === 'address' && before.address === after.address);

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { corpusEntries } from '../../corpus/manifest.js';
 import { entryOf } from '../../src/arch/cpus.js';
-import { returnValueOf } from '../../src/arch/evaluate.js';
+import { returnValueOf, returnValuesAfterBitFlips } from '../../src/arch/evaluate.js';
 import { surveyCode } from '../../src/arch/survey.js';
 import { fileOffsetOf, spanAt } from '../../src/image/memory.js';
 import { imageOf, symbolNamed } from '../image/support.js';
@@ -54,6 +54,18 @@ describe('on x86-64', () => {
     ['an endless loop', 'ebfe', 'unknown'],
     ['endless recursion', 'e8fbffffff c3', 'unknown'],
   ])('%s', (_name, code, expected) => expect(returned(code)).toBe(expected));
+
+  test('evaluations that share a budget stop at its end', () => {
+    const { image, start } = withCode('elf-x64-aware', `${LEA_RAX} ${'90'.repeat(200)} c3`);
+    const entry = { address: start };
+    const budget = { left: 300 };
+    expect([1, 2].map(() => returnValueOf(image, entry, budget).kind)).toEqual(['address', 'unknown']);
+    expect(budget.left).toBe(0);
+
+    const lastBitTried = (left: number) => [...returnValuesAfterBitFlips(image, entry, { left })].at(-1)!;
+    expect(lastBitTried(10_000).address).toBeLessThan(start + 8n);
+    expect(lastBitTried(1_000_000).address).toBeGreaterThan(start + 8n);
+  });
 });
 
 test.each([

@@ -17,7 +17,7 @@ export const MAX_CANDIDATE_BYTES = 512 * 1024 * 1024;
 const MAX_POINTS = 20;
 /** An unoptimised probe with a stack protector is smaller than this. */
 const MAX_PROBE_SIZE = 256;
-const MAX_EVALUATIONS = 50_000;
+const MAX_STEPS = 1_000_000;
 const IA64_BUNDLE_SIZE = 16;
 
 type Pair = readonly [start: bigint, end: bigint];
@@ -55,12 +55,12 @@ function pairsInSelfTest(image: Image, selfTest: readonly FunctionFacts[], rodat
 /** Small functions that return an address in or beside themselves. */
 function pairsOfProbes(image: Image): Pair[] {
   const points = new Set<bigint>();
-  let evaluationsLeft = MAX_EVALUATIONS;
+  const budget = { left: MAX_STEPS };
   for (const facts of surveyWithinLimit(image, codeRanges(image))) {
     if (lengthOf(facts) > MAX_PROBE_SIZE) continue;
-    const returned = returnValueOf(image, facts.entry);
+    const returned = returnValueOf(image, facts.entry, budget);
     if (returned.kind === 'address' && isBesideItsFunction(image, returned)) points.add(returned.address);
-    if (points.size === MAX_POINTS || --evaluationsLeft === 0) break;
+    if (points.size === MAX_POINTS || budget.left <= 0) break;
   }
   return pairsAmong([...points]);
 }

@@ -18,6 +18,8 @@ import { isCode } from './text.js';
 
 /** The self-test asks for the reference points before it does anything else. */
 const MAX_EARLY_CALLS = 6;
+/** Enough to try every bit of both functions, unoptimised and with a stack protector. */
+const MAX_STEPS = 400_000;
 
 export interface Damage {
   readonly address: bigint;
@@ -36,12 +38,14 @@ function suspects(image: Image, { textStart, textEnd }: Known['symbols'], selfTe
 function* possibleDamage(image: Image, { symbols, selfTest, rodata, signature }: Known): Generator<Damage> {
   const located = (address: bigint): Located => ({ address, foundBy: 'digest-match' });
   const functions = suspects(image, symbols, selfTest[0]);
+  const budget = { left: MAX_STEPS };
   for (const [index, intact] of functions.entries()) {
     const known = returnValueOf(image, intact);
     if (known.kind !== 'address' || !isCode(image, known.address)) continue;
     for (const side of [-1, 1]) {
       const neighbour = functions[index + side];
-      for (const { address, bit, returned } of neighbour ? returnValuesAfterBitFlips(image, neighbour) : []) {
+      if (!neighbour) continue;
+      for (const { address, bit, returned } of returnValuesAfterBitFlips(image, neighbour, budget)) {
         const [start, end] = side < 0 ? [returned, known.address] : [known.address, returned];
         const ranges = hashedRangesOf({ start: located(start), end: located(end) }, rodata, signature);
         if (ranges.some((range) => contains(range, address))) yield { address, bit, ranges };
