@@ -2,33 +2,47 @@ import { existsSync, readFileSync } from 'node:fs';
 import { Script } from 'node:vm';
 
 /**
- * Compiling the programs takes longer than most of their runs. So each file in dist/bin only starts
- * their common bundle, from bytecode that the build saved for the Node that it ran under.
+ * Compiling a program takes longer than most of its runs. So the build saves each as bytecode for the
+ * Node that it ran under, and a file in dist/bin starts that if it is there.
  */
 
-export type RunProgram = (name: string, args: string[]) => Promise<void>;
-
-export function bundlePath(dist: string): string {
-  return `${dist}/programs.js`;
+/** V8 needs the source too, for the functions that the bytecode lacks. */
+export interface Compiled {
+  readonly source: string;
+  readonly bytecode?: Buffer;
 }
 
-export function cachePath(dist: string, program: string): string {
-  return `${dist}/cache/${program}-${process.version}-${process.platform}-${process.arch}`;
+const HEADER_SIZE = 4;
+
+export function compiledName(program: string): string {
+  return `${program}-${process.version}-${process.platform}-${process.arch}`;
 }
 
-/** A cache starts with the source that it was made from, because V8 checks only that source's length. */
-export function readCache(path: string, source: Buffer): Buffer | undefined {
-  const cache = existsSync(path) ? readFileSync(path) : undefined;
-  return cache?.subarray(0, source.length).equals(source) ? cache.subarray(source.length) : undefined;
+export function pack({ source, bytecode }: Required<Compiled>): Buffer {
+  const header = Buffer.alloc(HEADER_SIZE);
+  header.writeUInt32LE(bytecode.length);
+  return Buffer.concat([header, bytecode, Buffer.from(source)]);
 }
 
-export function load(dist: string, source: Buffer, cachedData?: Buffer): { script: Script; run: RunProgram } {
-  const filename = bundlePath(dist);
-  const script = new Script(source.toString(), { filename, cachedData });
-  return { script, run: script.runInThisContext()(require, filename, dist) };
+export function unpack(file: Buffer): Compiled {
+  const end = HEADER_SIZE + file.readUInt32LE();
+  return { source: file.toString('utf8', end), bytecode: file.subarray(HEADER_SIZE, end) };
 }
 
-export function launch(dist: string, program: string): Promise<void> {
-  const source = readFileSync(bundlePath(dist));
-  return load(dist, source, readCache(cachePath(dist, program), source)).run(program, process.argv.slice(2));
+export function load(
+  dist: string,
+  { source, bytecode }: Compiled,
+): { script: Script; run(args: string[]): Promise<void> } {
+  const script = new Script(source, { filename: 'incorekit', cachedData: bytecode });
+  return { script, run: script.runInThisContext()(require, dist) };
+}
+
+export function launch(dist: string, program: string): unknown {
+  const path = `${dist}/compiled/${compiledName(program)}`;
+  const args = process.argv.slice(2);
+  // A stack trace needs the names, which only the plain bundle keeps.
+  if (!process.env.INCOREKIT_DEBUG && existsSync(path))
+    return load(dist, unpack(readFileSync(path))).run(args);
+  // eslint-disable-next-line @typescript-eslint/no-require-imports
+  return require(`${dist}/programs.js`).runProgram(program, args);
 }

@@ -1,16 +1,17 @@
 import { build, type BuildOptions, type Metafile, type Plugin } from 'esbuild';
 import { randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { bundlePath, cachePath, readCache } from '../cli/launch.js';
+import { compiledName, unpack } from '../cli/launch.js';
 import { PROGRAMS } from '../cli/programs.js';
-import { makeCodeCache, WARM_UPS } from './code-cache.js';
+import { compileProgram, WARM_UPS } from './code-cache.js';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const DIST = join(ROOT, 'dist');
 
+const COMPILED = join(DIST, 'compiled');
 const SHEBANG = '#!/usr/bin/env node\n';
 
 /** By a rename, so that a program that is starting never sees half a file. */
@@ -51,15 +52,13 @@ async function buildLibraryFile(name: string): Promise<void> {
   publish(`${name}.js`, code);
 }
 
-/** An expression for a function, which cli/launch.ts calls for a `RunProgram`. */
 async function buildProgramsBundle(): Promise<void> {
   const { code } = await bundle('`${__dirname}/worker.js`', {
     entryPoints: ['cli/programs.ts'],
     minifyWhitespace: true,
     minifySyntax: true,
   });
-  const wrapped = `((require, __filename, __dirname, module = {}) => (() => {${code}})() ?? module.exports.runProgram)`;
-  publish(relative(DIST, bundlePath(DIST)), wrapped);
+  publish('programs.js', code);
 }
 
 async function buildLauncher(name: string): Promise<void> {
@@ -68,10 +67,30 @@ async function buildLauncher(name: string): Promise<void> {
   publish(`bin/${name}.js`, SHEBANG + code);
 }
 
-async function buildCodeCache(name: string): Promise<void> {
-  const path = cachePath(DIST, name);
-  if (readCache(path, readFileSync(bundlePath(DIST)))) return;
-  publish(relative(DIST, path), await makeCodeCache(ROOT, DIST, name));
+/** One program alone, as an expression for the function that cli/launch.ts calls. */
+async function sourceOfProgram(name: string): Promise<string> {
+  const contents = `
+    import { main } from './${name === 'incorekit' ? name : `compat/${name}`}.js';
+    import { start } from './start.js';
+    export const run = (args) => start('${name}', main, args);`;
+  const stdin = { contents, resolveDir: join(ROOT, 'cli') };
+  const { code } = await bundle('`${__dirname}/worker.js`', { stdin, minify: true });
+  return `((require, __dirname, module = {}) => (() => {${code}})() ?? module.exports.run)`;
+}
+
+async function buildCompiled(name: string): Promise<void> {
+  const path = join(COMPILED, compiledName(name));
+  const source = await sourceOfProgram(name);
+  if (existsSync(path) && unpack(readFileSync(path)).source === source) return;
+  publish(relative(DIST, path), await compileProgram(ROOT, DIST, name, source));
+}
+
+/** What was built under another Node would stay as it is while the source changes. */
+function removeOtherCompiled(): void {
+  const current = Object.keys(WARM_UPS).map(compiledName);
+  for (const name of existsSync(COMPILED) ? readdirSync(COMPILED) : []) {
+    if (!current.some((each) => name.startsWith(each))) rmSync(join(COMPILED, name));
+  }
 }
 
 /** The ES module build of yargs finds its files by import.meta.url, which a CommonJS bundle lacks. */
@@ -110,9 +129,11 @@ async function buildStandalone(): Promise<void> {
 /** Builds all of dist/ but the type declarations. */
 export async function buildBundles(): Promise<void> {
   publish('package.json', '{ "type": "commonjs" }\n');
+  removeOtherCompiled();
   const results = await Promise.allSettled([
     ...['index', 'worker'].map(buildLibraryFile),
-    buildProgramsBundle().then(() => Promise.all(Object.keys(WARM_UPS).map(buildCodeCache))),
+    buildProgramsBundle(),
+    ...Object.keys(WARM_UPS).map(buildCompiled),
     ...[...PROGRAMS.keys()].map(buildLauncher),
     buildStandalone(),
   ]);

@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { copyFileSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { copyFileSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -22,30 +22,36 @@ export const WARM_UPS: Readonly<Record<string, string[][]>> = {
 
 const WARM_UP_PROGRAM = `
   import { readFileSync, writeFileSync } from 'node:fs';
-  import { bundlePath, load } from './cli/launch.js';
-  const [dist, program, runs] = process.argv.slice(1);
-  const source = readFileSync(bundlePath(dist));
-  const { script, run } = load(dist, source);
+  import { load, pack } from './cli/launch.js';
+  const [dist, runs] = process.argv.slice(1);
+  const source = readFileSync('source', 'utf8');
+  const { script, run } = load(dist, { source });
   void (async () => {
-    for (const args of JSON.parse(runs)) await run(program, args);
-    writeFileSync('cache', Buffer.concat([source, script.createCachedData()]));
+    for (const args of JSON.parse(runs)) await run(args);
+    writeFileSync('compiled', pack({ source, bytecode: script.createCachedData() }));
     process.exitCode = 0;
   })();`;
 
-/** The content of a program's cache; see cli/launch.ts. */
-export async function makeCodeCache(root: string, dist: string, program: string): Promise<Buffer> {
+/** The content of a program's file in dist/compiled; see cli/launch.ts. */
+export async function compileProgram(
+  root: string,
+  dist: string,
+  program: string,
+  source: string,
+): Promise<Buffer> {
   const stdin = { contents: WARM_UP_PROGRAM, resolveDir: root };
   const script =
     buildSync({ stdin, bundle: true, platform: 'node', write: false }).outputFiles[0]?.text ?? '';
   const cwd = mkdtempSync(join(tmpdir(), 'incorekit-build-'));
   try {
+    writeFileSync(join(cwd, 'source'), source);
     for (const name of [...ELF, ...PE, ...MACHO])
       copyFileSync(join(root, 'corpus/bin', name), join(cwd, name));
     // A process of its own, with no options: V8 rejects bytecode that was made under other flags.
     const env = { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined };
-    const args = ['--eval', script, dist, program, JSON.stringify(WARM_UPS[program])];
+    const args = ['--eval', script, dist, JSON.stringify(WARM_UPS[program])];
     await promisify(execFile)(process.execPath, args, { cwd, env });
-    return readFileSync(join(cwd, 'cache'));
+    return readFileSync(join(cwd, 'compiled'));
   } finally {
     rmSync(cwd, { recursive: true });
   }

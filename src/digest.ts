@@ -1,7 +1,10 @@
+import { analyzeModule } from './analyze.js';
+import { withModules } from './find-modules.js';
+import { withBinary } from './open.js';
 import type { Input, Options } from './options.js';
+import { fileReport, type FileReport } from './report.js';
 import type { HashName, SchemeName } from './schemes/module.js';
 import { noModule, undetermined } from './unproven.js';
-import { verify } from './verify.js';
 
 export interface ModuleDigest {
   readonly scheme: SchemeName;
@@ -17,11 +20,25 @@ export interface ModuleDigest {
  * @throws IncorekitError if the file cannot be read or parsed.
  */
 export function digest(input: Input, options: Options = {}): ModuleDigest[] {
-  const report = verify(input, options);
-  if (report.modules.length === 0) throw noModule(report);
-  return report.modules.map((module) => {
-    const { scheme, arch, hash, computed } = module;
-    if (computed === null || hash === null) throw undetermined(report, module);
-    return { scheme, arch, hash, digest: computed };
-  });
+  return withBinary(input, options, (binary) =>
+    withModules(binary, options, (found) => {
+      // Only a failure needs the findings, which take longer than a digest.
+      const report = (): FileReport =>
+        fileReport(
+          binary.path,
+          binary.format,
+          found.map((each) => analyzeModule(each).report),
+        );
+      if (found.length === 0) throw noModule(report());
+      return found.map((each) => {
+        const {
+          image,
+          module: { scheme, recipe },
+          digest,
+        } = each;
+        if (!digest || !recipe) throw undetermined(report(), analyzeModule(each).report);
+        return { scheme, arch: image.arch, hash: recipe.hash, digest: digest.toString('hex') };
+      });
+    }),
+  );
 }

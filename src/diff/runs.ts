@@ -3,7 +3,7 @@ import { describeAddress, symbolsAt } from '../audit/locate.js';
 import type { AddressRange, Image } from '../image/image.js';
 import { lengthOf, readMemory, spanAt } from '../image/memory.js';
 import { hex } from '../io/errors.js';
-import { CHUNK_SIZE } from '../io/reader.js';
+import { CHUNK_SIZE } from '../io/scratch.js';
 import type { AlignedRange, Piece } from './align.js';
 import type { Pair, RangeDiff, RunReport } from './report.js';
 

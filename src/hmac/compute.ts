@@ -1,6 +1,7 @@
 import { createHash, createHmac, type Hash, type Hmac } from 'node:crypto';
 import { readSync } from 'node:fs';
-import { CHUNK_SIZE, Reader } from '../io/reader.js';
+import { Reader } from '../io/reader.js';
+import { CHUNK_SIZE } from '../io/scratch.js';
 import type { ByteSource } from '../io/source.js';
 import { readError, systemErrorCode } from '../io/system-errors.js';
 import { HMAC_KEY } from '../schemes/openssl-fips/constants.js';

@@ -1,5 +1,5 @@
 import { hex, malformed } from '../io/errors.js';
-import { CHUNK_SIZE } from '../io/reader.js';
+import { CHUNK_SIZE } from '../io/scratch.js';
 import type { AddressRange, Image, Section, Segment } from './image.js';
 
 /** The one place where addresses become file offsets. */

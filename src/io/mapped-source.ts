@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { IncorekitError } from './errors.js';
 import { FileSource, type OpenFile } from './file-source.js';
 
@@ -15,7 +14,8 @@ export interface MmapAddon {
 
 export function loadMmapAddon(): MmapAddon {
   try {
-    return createRequire(__filename)(ADDON) as MmapAddon;
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- importing createRequire slows every start
+    return require(ADDON) as MmapAddon;
   } catch (error) {
     const message = `--io mmap needs the optional package ${ADDON}, built for this Node; install it, or use --io read`;
     throw new IncorekitError('usage', message, { cause: error });

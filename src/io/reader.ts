@@ -1,4 +1,5 @@
 import { checkLimit, hex, malformed } from './errors.js';
+import { borrowScratch, CHUNK_SIZE, returnScratch } from './scratch.js';
 import type { ByteSource } from './source.js';
 
 /** Word size and byte order are data, so that each structure is decoded once. */
@@ -7,8 +8,6 @@ export interface Layout {
   readonly wordSize: 4 | 8;
 }
 
-/** Large enough to hide the cost of a system call, small enough to stay in the CPU's cache. */
-export const CHUNK_SIZE = 256 * 1024;
 /** No table is read whole beyond this size. */
 export const MAX_READ_SIZE = 1024 * 1024 * 1024;
 
@@ -145,12 +144,16 @@ export class Reader {
     return new Fields(this.bytes(offset, length, what), this.layout, what);
   }
 
-  /** Streams a span through one buffer: each chunk is good only until the next. */
+  /** Streams a span through one buffer: each chunk is good only until the next, or the end. */
   *chunks(offset: number, length: number, what: string, chunkSize = CHUNK_SIZE): Generator<Buffer> {
     this.check(offset, length, what);
-    const scratch = Buffer.allocUnsafeSlow(Math.min(length, chunkSize));
-    for (let done = 0; done < length; done += chunkSize) {
-      yield this.source.read(this.base + offset + done, Math.min(chunkSize, length - done), scratch);
+    const scratch = borrowScratch(Math.min(length, chunkSize));
+    try {
+      for (let done = 0; done < length; done += chunkSize) {
+        yield this.source.read(this.base + offset + done, Math.min(chunkSize, length - done), scratch);
+      }
+    } finally {
+      returnScratch(scratch);
     }
   }
 
@@ -173,11 +176,15 @@ export class Reader {
     what: string,
   ): Generator<{ offset: number; bytes: Buffer }> {
     this.check(offset, length, what);
-    const scratch = Buffer.allocUnsafeSlow(Math.min(length, CHUNK_SIZE + overlap));
-    for (let done = 0; done < length; done += CHUNK_SIZE) {
-      const size = Math.min(CHUNK_SIZE + overlap, length - done);
-      yield { offset: offset + done, bytes: this.source.read(this.base + offset + done, size, scratch) };
-      if (done + size === length) return;
+    const scratch = borrowScratch(Math.min(length, CHUNK_SIZE + overlap));
+    try {
+      for (let done = 0; done < length; done += CHUNK_SIZE) {
+        const size = Math.min(CHUNK_SIZE + overlap, length - done);
+        yield { offset: offset + done, bytes: this.source.read(this.base + offset + done, size, scratch) };
+        if (done + size === length) return;
+      }
+    } finally {
+      returnScratch(scratch);
     }
   }
 

@@ -21,7 +21,8 @@ import { basename, dirname, isAbsolute, join, sep } from 'node:path';
 import { IncorekitError } from './errors.js';
 import { notAFile } from './file-source.js';
 import { assertReadsBack, flush, PERMISSION_BITS, writeAt } from './patch-file.js';
-import { CHUNK_SIZE, Reader } from './reader.js';
+import { Reader } from './reader.js';
+import { CHUNK_SIZE } from './scratch.js';
 import type { ByteSource } from './source.js';
 import { systemErrorCode, writeError } from './system-errors.js';
 

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { selectSchemes } from '../analyze.js';
+import { selectSchemes } from '../find-modules.js';
 import { IncorekitError } from '../io/errors.js';
 import { loadMmapAddon } from '../io/mapped-source.js';
 import type { Options } from '../options.js';

@@ -1,7 +1,8 @@
 import { pipeline, Readable } from 'node:stream';
 import { constants, createGunzip, createInflateRaw, gunzipSync, inflateRawSync } from 'node:zlib';
 import { IncorekitError, malformed } from '../io/errors.js';
-import { CHUNK_SIZE, type Reader } from '../io/reader.js';
+import { type Reader } from '../io/reader.js';
+import { CHUNK_SIZE } from '../io/scratch.js';
 import { HEAD_SIZE } from './sniff.js';
 
 export type Chunks = AsyncIterable<Buffer>;

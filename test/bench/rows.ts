@@ -3,7 +3,7 @@ import { closeSync, openSync, rmSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { delimiter, join } from 'node:path';
 import type * as Library from '../../src/index.js';
-import { CHUNK_SIZE } from '../../src/io/reader.js';
+import { CHUNK_SIZE } from '../../src/io/scratch.js';
 import { ROOT, tempFile } from '../support/files.js';
 import { mustRun, programPath } from '../support/run.js';
 import { buildLibrary, buildTree, MIB, withDebugSection, type Sample } from './inputs.js';
