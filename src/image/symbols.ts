@@ -29,13 +29,13 @@ export interface EntryTable {
 /** The hot loop of a look-up: a plain function, so that the engine optimises it early. */
 function markedEntries(run: Fields, { entrySize, strings }: EntryTable, marks: Uint8Array): number[] {
   const found: number[] = [];
-  const { view, length } = run;
-  const { littleEndian } = run.layout;
+  const fields = run.int32s();
+  const { length } = fields;
   const { size } = strings;
-  for (let at = 0; at < length; at += entrySize) {
-    const name = view.getUint32(at, littleEndian);
+  for (let index = 0, step = entrySize >> 2; index < length; index += step) {
+    const name = (fields[index] ?? 0) >>> 0;
     if (name > size) throw strings.outside(name);
-    if (marks[name >>> 3] !== 0 && isMarked(marks, name)) found.push(at);
+    if (marks[name >>> 3] !== 0 && isMarked(marks, name)) found.push(4 * index);
   }
   return found;
 }

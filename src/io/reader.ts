@@ -11,6 +11,8 @@ export interface Layout {
 /** No table is read whole beyond this size. */
 export const MAX_READ_SIZE = 1024 * 1024 * 1024;
 
+const HOST_IS_LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
+
 /** Bounds-checked fields of one structure or table. */
 export class Fields {
   /** Unchecked, for the loops over a table whose length is already known. */
@@ -66,6 +68,19 @@ export class Fields {
     const field = this.bytes.subarray(this.check(at, 0), at + maxLength);
     const nul = field.indexOf(0);
     return field.toString('utf8', 0, nul < 0 ? field.length : nul);
+  }
+
+  /** All of the 32-bit fields, for a loop over a table. Signed, as the engine then allocates nothing for them. */
+  int32s(): Int32Array {
+    const count = this.bytes.length >>> 2;
+    const isNative = this.layout.littleEndian === HOST_IS_LITTLE_ENDIAN;
+    if (isNative && this.bytes.byteOffset % 4 === 0)
+      return new Int32Array(this.bytes.buffer, this.bytes.byteOffset, count);
+    const fields = new Int32Array(count);
+    const copy = Buffer.from(fields.buffer);
+    this.bytes.copy(copy);
+    if (!isNative) copy.swap32();
+    return fields;
   }
 
   slice(at: number, length: number, what: string): Fields {

@@ -6,7 +6,7 @@ import type * as Library from '../../src/index.js';
 import { CHUNK_SIZE } from '../../src/io/scratch.js';
 import { ROOT, tempFile } from '../support/files.js';
 import { mustRun, programPath } from '../support/run.js';
-import { buildLibrary, buildTree, MIB, withDebugSection, type Sample } from './inputs.js';
+import { buildLibrary, buildTree, KIB, MIB, withDebugSection, type Sample } from './inputs.js';
 import { atLeast, atMost, interleave, ms, peakMemory, timeInProcess, type Row, type Run } from './measure.js';
 
 const KEY = 'etaonrishdlcupfm';
@@ -51,16 +51,22 @@ export function* startUp(): Generator<Row> {
   const size = `${(statSync(sample.path).size / 1e6).toFixed(1)} MB library`;
   const { ratio, against, time } = interleave<string>(100, {
     empty: { command: [process.execPath, tempFile('', 'empty.cjs')] },
+    hashing: {
+      command: [
+        process.execPath,
+        tempFile("require('node:crypto').createHmac('sha1', 'k').digest()", 'hmac.cjs'),
+      ],
+    },
     incore: { command: ours('incore', '-dso', sample.path), prints: sample.digest },
     verify: verifying(sample),
     // Its output is not checked: on a build that is not aware it is wrong.
     ...(originals && { perl: { command: ['perl', join(originals, 'incore'), '-dso', sample.path] } }),
   });
-  const overEmpty = (work: string, name: string, limit: number): Row => ({
+  const overEmpty = (work: string, name: string, limit?: number): Row => ({
     work,
     measured: against(name, 'empty'),
     result: `${times(ratio(name, 'empty'))} the time of an empty CommonJS program`,
-    target: atMost(limit, ratio(name, 'empty')),
+    target: limit === undefined ? undefined : atMost(limit, ratio(name, 'empty')),
   });
   const overPerl = (work: string, taken: number, speed: number, limit: number): Row => ({
     work,
@@ -73,6 +79,7 @@ export function* startUp(): Generator<Row> {
   if (work() !== sample.digest) throw new Error('the library computes a wrong digest');
   const inProcess = timeInProcess(work);
 
+  yield overEmpty('One HMAC of no bytes by `node:crypto`, the least possible', 'hashing');
   yield overEmpty(`\`incore -dso\`, ${size}`, 'incore', 1.25);
   yield originals
     ? overPerl('The same', time('incore'), ratio('perl', 'incore'), 2)
@@ -116,7 +123,13 @@ function* mappingVariants(addon: ReturnType<typeof loadAddon>, { path }: Sample)
 }
 
 export function* hashing(): Generator<Row> {
-  const sample = buildLibrary({ moduleText: 512 * MIB, otherText: 1024, symbols: 10, pointers: 10 });
+  // The corpus's SHA-1 counts bits in 32, so the whole message must stay just under 512 MiB.
+  const sample = buildLibrary({
+    moduleText: 512 * MIB - 64 * KIB,
+    otherText: 1024,
+    symbols: 10,
+    pointers: 10,
+  });
   const addon = loadAddon();
   const digesting = (io: string) => ({
     command: ours('incorekit', 'digest', '--io', io, sample.path),
