@@ -17,7 +17,7 @@ export interface Binary {
 
 export function openFile(path: string | Buffer, { io = 'auto' }: Options = {}): FileSource {
   if (io === 'mmap') return new MappedSource(loadMmapAddon(), openRegularFile(path));
-  // The benchmark has found no work in which a mapping wins, so `auto` reads.
+  // The benchmark has found no whole run in which a mapping wins, so `auto` reads.
   if (io === 'auto' || io === 'read') return new FileSource(openRegularFile(path));
   throw new IncorekitError('usage', `unknown io ${String(io)}; choose one of auto, read, mmap`);
 }

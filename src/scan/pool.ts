@@ -13,6 +13,8 @@ const BATCHES_PER_THREAD = 2;
 const MAX_OPEN_BATCHES = 256;
 /** Starting a thread costs about this much, so a scan that is over by then has none. */
 const SOLO_MS = 50;
+/** Left alone, each thread's heap for new objects grows to four times this, for no gain in speed. */
+const YOUNG_HEAP_MB = 12;
 
 interface Batch {
   tasks: readonly Task[];
@@ -68,7 +70,11 @@ export class Pool {
   }
 
   private async startThread(): Promise<void> {
-    const thread: Thread = { worker: await startWorker({ workerData: this.settings }), batches: [] };
+    const options = {
+      workerData: this.settings,
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
+    };
+    const thread: Thread = { worker: await startWorker(options), batches: [] };
     this.threads.push(thread);
     thread.worker.on('message', (outcome: BatchOutcome) => {
       const batch = thread.batches.shift();
