@@ -25,8 +25,8 @@ export function symbolsWithTwin(image: Image, candidates: readonly Image[]): Sym
     throw refuse('the file has no build ID, and the two are laid out differently');
   }
   return {
-    find(fragments) {
-      const found = [...twin.symbols.find(fragments), ...image.symbols.find(fragments)];
+    find(fragments, unwanted) {
+      const found = [...twin.symbols.find(fragments, unwanted), ...image.symbols.find(fragments, unwanted)];
       return [...new Map(found.map((symbol) => [`${symbol.address} ${symbol.name}`, symbol])).values()];
     },
     *all(within) {

@@ -16,6 +16,7 @@ const AFTER_SITE = 0x1000n;
 const MAX_SITES = 65_536;
 /** Beyond this many targets, pointers to them are looked for only among the relocations. */
 const MAX_POINTER_SEARCHES = 8;
+const MAX_POINTERS_TO_ONE = 64;
 const MAX_START_UP_STEPS = 16;
 
 /** The executable bytes that the file holds. */
@@ -84,16 +85,19 @@ export function surveyFunction(image: Image, entry: Entry): FunctionFacts | unde
 /** Code may reach a target through a pointer, such as an entry of the global offset table. */
 function pointersTo(image: Image, targets: ReadonlySet<bigint>): bigint[] {
   const pointers: bigint[] = [];
-  for (const { address, target } of image.relocations()) {
+  const areFew = targets.size <= MAX_POINTER_SEARCHES;
+  // A PE file holds every pointer's value in place, and a search is quicker than decoding its relocations.
+  const isSearchEnough = areFew && image.format === 'pe';
+  for (const { address, target } of isSearchEnough ? [] : image.relocations()) {
     if (target !== undefined && targets.has(target) && pointers.push(address) >= MAX_SITES) break;
   }
-  if (image.placement.moves === 'always' || targets.size > MAX_POINTER_SEARCHES) return pointers;
+  if (!isSearchEnough && (image.placement.moves === 'always' || !areFew)) return pointers;
   const { littleEndian, wordSize } = image.layout;
   for (const target of targets) {
     const bytes = Buffer.alloc(8);
     bytes.writeBigUInt64LE(BigInt.asUintN(64, target));
     const word = bytes.subarray(0, wordSize);
-    pointers.push(...take(searchMemory(image, littleEndian ? word : word.reverse()), MAX_POINTER_SEARCHES));
+    pointers.push(...take(searchMemory(image, littleEndian ? word : word.reverse()), MAX_POINTERS_TO_ONE));
   }
   return pointers;
 }

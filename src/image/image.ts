@@ -50,8 +50,9 @@ export interface SymbolTable {
   /**
    * Every symbol whose name contains one of the ASCII `fragments`, once for each name and address.
    * It makes strings only of the names that match, so ask for all that you need in one call.
+   * Those that lie in `unwanted` may be left out.
    */
-  find(fragments: readonly string[]): ImageSymbol[];
+  find(fragments: readonly string[], unwanted?: AddressRange): ImageSymbol[];
   /**
    * Every defined symbol, or those at addresses `within` a few ranges, in no order and perhaps twice.
    * Slow when they are many: for explanations.

@@ -1,6 +1,6 @@
 import { checkLimit } from '../io/errors.js';
 import type { Fields, Reader } from '../io/reader.js';
-import type { ImageSymbol, SymbolTable } from './image.js';
+import type { AddressRange, ImageSymbol, SymbolTable } from './image.js';
 import { lazy } from './lazy.js';
 import { LIMITS } from './limits.js';
 import { contains } from './memory.js';
@@ -11,6 +11,7 @@ import { isMarked, type StringTable } from './strings.js';
 export interface SymbolQuery {
   readonly fragments?: readonly string[];
   readonly sieve?: Sieve;
+  readonly unwanted?: AddressRange | undefined;
 }
 
 export type SymbolSource = (query: SymbolQuery) => Iterable<ImageSymbol>;
@@ -42,7 +43,7 @@ function markedEntries(run: Fields, { entrySize, strings }: EntryTable, marks: U
 
 export function entrySource(table: EntryTable): SymbolSource {
   const { entries, entrySize, strings, addressAt } = table;
-  return function* ({ fragments, sieve }) {
+  return function* ({ fragments, sieve, unwanted }) {
     const marks = fragments && strings.offsetsContaining(fragments);
     if (fragments && !marks) return;
     let first = 0;
@@ -53,6 +54,7 @@ export function entrySource(table: EntryTable): SymbolSource {
       else if (sieve && addressAt !== undefined) places = siftEntries(run, entrySize, addressAt, sieve);
       else places = Array.from({ length: count }, (_, index) => index * entrySize);
       for (const at of places) {
+        if (unwanted && addressAt !== undefined && contains(unwanted, run.word(at + addressAt))) continue;
         const symbol = table.decode(run, at, first + at / entrySize);
         if (symbol) yield symbol;
       }
@@ -65,12 +67,12 @@ export function entrySource(table: EntryTable): SymbolSource {
 export function symbolTable(locate: () => readonly SymbolSource[]): SymbolTable {
   const sources = lazy(locate);
   return {
-    find(fragments) {
+    find(fragments, unwanted) {
       const found = new Map<string, ImageSymbol>();
       let count = 0;
       let nameBytes = 0;
       for (const source of sources()) {
-        for (const symbol of source({ fragments })) {
+        for (const symbol of source({ fragments, unwanted })) {
           if (!fragments.some((fragment) => symbol.name.includes(fragment))) continue;
           checkLimit('matching symbols', ++count, LIMITS.matchingSymbols);
           checkLimit('bytes of matching names', (nameBytes += symbol.name.length), LIMITS.matchingNameBytes);

@@ -1,4 +1,4 @@
-import type { ImageSymbol, SymbolTable } from '../../image/image.js';
+import type { AddressRange, ImageSymbol, SymbolTable } from '../../image/image.js';
 import { IncorekitError } from '../../io/errors.js';
 import { atItsCode, symbolsWithin } from '../locate.js';
 import { hashedSpans, type Subject } from '../rule.js';
@@ -10,9 +10,13 @@ const COLD_FRAGMENT = '.cold';
 const MAX_LOOKED_UP = 32;
 
 /** A program with too many such names to hold must still be verified. */
-function findIfFew(symbols: SymbolTable, fragments: readonly string[]): ImageSymbol[] | undefined {
+function findIfFew(
+  symbols: SymbolTable,
+  fragments: readonly string[],
+  unwanted?: AddressRange,
+): ImageSymbol[] | undefined {
   try {
-    return symbols.find(fragments);
+    return symbols.find(fragments, unwanted);
   } catch (error) {
     if (error instanceof IncorekitError && error.code === 'limit-exceeded') return undefined;
     throw error;
@@ -48,7 +52,9 @@ function coldPartsOfHashed(
 export function escapedByName(subject: Subject, isOutside: (address: bigint) => boolean): ImageSymbol[] {
   const { image, module, symbols } = subject;
   const own = module.functionNameFragments ?? [];
-  const outside = (findIfFew(symbols, [...own, COLD_FRAGMENT]) ?? findIfFew(symbols, own) ?? [])
+  // The first span is the text, which holds nearly all such names in a sound file.
+  const [text] = hashedSpans(module);
+  const outside = (findIfFew(symbols, [...own, COLD_FRAGMENT], text) ?? findIfFew(symbols, own, text) ?? [])
     .map((symbol) => atItsCode(image, symbol))
     .filter(({ kind, address }) => kind !== 'object' && isOutside(address));
   const isOwn = (symbol: ImageSymbol): boolean => module.ownsFunction?.(parentOf(symbol)) ?? false;
