@@ -1,4 +1,5 @@
 import { writeSync } from 'node:fs';
+import { waitForPipe } from '../src/io/descriptor.js';
 import { systemErrorCode } from '../src/io/system-errors.js';
 import { EXIT } from './status.js';
 
@@ -47,8 +48,7 @@ function writeAll(descriptor: number, data: string | Uint8Array): void {
       done += writeSync(descriptor, bytes, done);
     } catch (error) {
       if (systemErrorCode(error) !== 'EAGAIN') throw error;
-      // Another process made the pipe non-blocking, and it is full.
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+      waitForPipe();
     }
   }
 }

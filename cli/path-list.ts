@@ -1,7 +1,8 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, existsSync, openSync } from 'node:fs';
 import { StringDecoder } from 'node:string_decoder';
+import { readSome } from '../src/io/descriptor.js';
 import { IncorekitError } from '../src/io/errors.js';
-import { readError, systemErrorCode } from '../src/io/system-errors.js';
+import { readError } from '../src/io/system-errors.js';
 import { toBytePath, type BytePath } from '../src/scan/names.js';
 
 const STDIN = 0;
@@ -14,18 +15,8 @@ const UTF8_BOM = '\xef\xbb\xbf';
 function readBlock(descriptor: number, size: number): Buffer {
   const block = Buffer.allocUnsafe(size);
   let filled = 0;
-  for (let count = -1; count !== 0 && filled < size; filled += Math.max(count, 0)) {
-    try {
-      count = readSync(descriptor, block, filled, size - filled, null);
-    } catch (error) {
-      const code = systemErrorCode(error);
-      // Windows reports the end of a pipe as an error.
-      if (code === 'EOF') break;
-      if (code !== 'EAGAIN') throw error;
-      // Another process made the pipe non-blocking, and it is empty.
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
-      count = -1;
-    }
+  for (let count = -1; count !== 0 && filled < size; filled += count) {
+    count = readSome(descriptor, block.subarray(filled));
   }
   return block.subarray(0, filled);
 }
@@ -55,6 +46,15 @@ function* readPieces(descriptor: number): Generator<BytePath> {
   }
 }
 
+/** Editors and Windows's `echo` leave blanks at the end of a line, but a name may end in them too. */
+function* pathOf(entry: BytePath, isLine: boolean): Generator<Buffer> {
+  let end = entry.length;
+  while (isLine && end > 0 && ' \t'.includes(entry.charAt(end - 1))) end--;
+  const whole = Buffer.from(entry, 'latin1');
+  if (end < entry.length && existsSync(whole)) yield whole;
+  else if (end > 0) yield whole.subarray(0, end);
+}
+
 function* splitPaths(pieces: Iterable<BytePath>): Generator<Buffer> {
   let separator: string | RegExp | undefined;
   let rest = '';
@@ -65,11 +65,11 @@ function* splitPaths(pieces: Iterable<BytePath>): Generator<Buffer> {
     }
     const paths = (rest + piece).split(separator);
     rest = paths.pop() ?? '';
-    for (const path of paths) if (path) yield Buffer.from(path, 'latin1');
+    for (const path of paths) yield* pathOf(path, separator !== '\0');
     if (rest.length > LONGEST_PATH) throw new IncorekitError('malformed', 'has a line too long to be a path');
   }
   // `find -print0` ends with a NUL, but `echo` adds a line feed after it.
-  if (/[^\r\n]/.test(rest)) yield Buffer.from(rest, 'latin1');
+  if (/[^\r\n]/.test(rest)) yield* pathOf(rest, separator !== '\0');
 }
 
 /** Streams the paths in a file (`-` for stdin), which are separated by NULs if it has any, else by line ends. */

@@ -1,9 +1,8 @@
 import { createHash, createHmac, type Hash, type Hmac } from 'node:crypto';
-import { readSync } from 'node:fs';
+import { readSome } from '../io/descriptor.js';
 import { Reader } from '../io/reader.js';
 import { CHUNK_SIZE } from '../io/scratch.js';
 import type { ByteSource } from '../io/source.js';
-import { readError, systemErrorCode } from '../io/system-errors.js';
 import { HMAC_KEY } from '../schemes/openssl-fips/constants.js';
 
 /** Only a text file suffers from converted line endings, and none in the chain is this large. */
@@ -15,19 +14,7 @@ function sourceChunks(source: ByteSource): Iterable<Uint8Array> {
 
 function* streamChunks(descriptor: number): Generator<Uint8Array> {
   const scratch = Buffer.allocUnsafeSlow(CHUNK_SIZE);
-  for (;;) {
-    try {
-      const count = readSync(descriptor, scratch);
-      if (count === 0) return;
-      yield scratch.subarray(0, count);
-    } catch (error) {
-      // Windows reports the end of a pipe as an error.
-      if (systemErrorCode(error) === 'EOF') return;
-      if (systemErrorCode(error) !== 'EAGAIN') throw readError(error);
-      // Another process made the pipe non-blocking, and it is empty.
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
-    }
-  }
+  for (let count; (count = readSome(descriptor, scratch)) > 0;) yield scratch.subarray(0, count);
 }
 
 function digestOf(chunks: Iterable<Uint8Array>, hash: Hash | Hmac = createHmac('sha1', HMAC_KEY)): string {

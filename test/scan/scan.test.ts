@@ -120,7 +120,7 @@ describe('archives', () => {
 
 describe('--files-from', () => {
   const NAMES = ['a b', '0123', '-é'];
-  const cwd = () => tree(Object.fromEntries([...NAMES, 'two\nlines'].map((name) => [name, VALID])));
+  const cwd = () => tree(Object.fromEntries([...NAMES, 'two\nlines', 'blank '].map((name) => [name, VALID])));
   const pathsOf = (list: string, input?: Buffer) =>
     jsonLines(runProgram('incorekit', ['scan', '--json', '--files-from', list], { cwd: cwd(), input }).stdout)
       .filter(({ status }) => status === 'valid')
@@ -129,8 +129,13 @@ describe('--files-from', () => {
   test.each([
     ['lines', Buffer.from(NAMES.join('\n'))],
     ['CRLF with blank lines and a mark', Buffer.from(`\ufeff${NAMES.join('\r\n\r\n')}\r\n`)],
+    ['lines that end in blanks', Buffer.from(`${NAMES.join(' \t\n  \n')} `)],
     ['UTF-16', Buffer.from(`\ufeff${NAMES.join('\r\n')}`, 'utf16le')],
   ])('reads %s', (_name, list) => expect(pathsOf(tempFile(list))).toEqual(NAMES));
+
+  test('keeps the blank at the end of a name that has one', () => {
+    expect(pathsOf(tempFile('blank \n'))).toEqual(['blank ']);
+  });
 
   test('reads NUL-separated names from stdin', () => {
     expect(pathsOf('-', Buffer.from('two\nlines\0a b\0'))).toEqual(['two\nlines', 'a b']);
