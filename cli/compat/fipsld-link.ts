@@ -44,19 +44,9 @@ async function moduleWords(
 ): Promise<string[]> {
   const words = canister.isOnCommandLine ? [] : [canister.path];
   if (isCxxCommand(compiler, args)) {
-    // On its own, since clang++ rejects `-std=c++17` for C. Other options for C++ only draw warnings.
+    // On its own, since clang++ rejects `-std=c++17` for C. `-w` hides the warnings about other C++ options.
     const object = join(job.scratchFolder(), 'fips_premain.o');
-    await job.run([
-      ...cCompilerFor(compiler, args),
-      '-w',
-      '-Wno-error',
-      '-c',
-      '-x',
-      'c',
-      canister.premain,
-      '-o',
-      object,
-    ]);
+    await job.run([...cCompilerFor(compiler, args), '-w', '-c', '-x', 'c', canister.premain, '-o', object]);
     words.push(object);
   } else {
     // The language is stated even so, as a wrapper's name does not tell which driver it runs.

@@ -126,6 +126,11 @@ function isForCxx([word]: Argument): boolean {
   return /^(--?std=\w+\+\+|-stdlib=|-include(-pch)?$|-x)/.test(word);
 }
 
+/** gcc complains of a warning option for C++ in a C compilation, even under `-w`. */
+function isWarningOption([word]: Argument): boolean {
+  return /^-W(?![alp],)/.test(word);
+}
+
 /** Whether a C file cannot simply join this command, as it is for C++. */
 export function isCxxCommand(compiler: readonly string[], args: readonly Argument[]): boolean {
   return compiler.some((word) => basename(word).includes('++')) || args.some(isForCxx);
@@ -135,10 +140,9 @@ export function isCxxCommand(compiler: readonly string[], args: readonly Argumen
 export function cCompilerFor(compiler: readonly string[], args: readonly Argument[]): string[] {
   const isUseful = (argument: Argument): boolean =>
     !isOperand(argument) &&
-    !isForCxx(argument) &&
     outputNamedBy(argument) === undefined &&
     !LINK_OPTIONS_WITH_VALUE.has(argument[0]) &&
     !/^-(l|L|Wl,|M|save-temps|-?coverage$|ftest-coverage$|gsplit-dwarf)/.test(argument[0]);
-  const own = groupArguments(compiler).filter((argument) => !isForCxx(argument));
-  return wordsOf([...own, ...args.filter(isUseful)]);
+  const all = [...groupArguments(compiler), ...args.filter(isUseful)];
+  return wordsOf(all.filter((argument) => !isForCxx(argument) && !isWarningOption(argument)));
 }

@@ -74,7 +74,7 @@ describe('a link of the module', () => {
     expect(fipsld(['-std=c++17', '-fPIC', ...ARGS], { cc: [{}, makes()] }).status).toBe(0);
     const object = commands()[0]!.at(-1);
     expect(commands()).toEqual([
-      ['-fPIC', '-w', '-Wno-error', '-c', '-x', 'c', 'lib/fips_premain.c', '-o', object],
+      ['-fPIC', '-w', '-c', '-x', 'c', 'lib/fips_premain.c', '-o', object],
       ['lib/fipscanister.o', object, '-std=c++17', '-fPIC', ...ARGS],
     ]);
   });

@@ -51,7 +51,11 @@ test.each<Case>([
   { cc: 'gcc', flags: '-O2 -flto -Wl,--gc-sections' },
   { cc: 'gcc', flags: '-shared -fPIC', type: 'shared' },
   { cc: 'gcc', link: 'g++' },
-  { cc: 'gcc', link: 'g++ -std=gnu++11', flags: '-Werror -fno-rtti -Wold-style-cast' },
+  {
+    cc: 'gcc',
+    link: 'g++ -std=gnu++11',
+    flags: '-Werror -fno-rtti -fpermissive -Wold-style-cast -Werror=reorder',
+  },
   { cc: 'gcc', link: 'g++', flags: '-shared -fPIC', type: 'shared' },
   { cc: 'clang-19', flags: '-Werror -fuse-ld=lld' },
   { cc: 'clang-19', link: 'clang++-19', flags: '-Werror -std=c++17 -fno-rtti -rdynamic -pthread' },

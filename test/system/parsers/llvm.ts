@@ -101,7 +101,9 @@ function compareElf(path: string, image: Image): void {
   expectSame(
     'relocation types',
     // LLVM has no name for a few of GNU's types.
-    ours.map(({ address, type }) => `${address} ${theirs.get(address) === 'Unknown' ? 'Unknown' : type}`),
+    ours.map(
+      ({ address, type }) => `${address} ${theirs.get(`${address}`) === 'Unknown' ? 'Unknown' : type}`,
+    ),
     [...theirs].map(([address, type]) => `${address} ${type}`),
   );
   expect(image.buildId()).toBe(/Build ID: (\w+)/.exec(readobj(path, '--notes'))?.[1]);
