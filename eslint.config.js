@@ -2,31 +2,53 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import typescript from 'typescript-eslint';
 
-/** What each layer of src/ may import, besides its own folder and the errors. */
+const FORMATS = ['elf', 'macho', 'pe', 'ticoff'];
+const MODEL = ['io', 'tree', 'image', 'arch', 'schemes'];
+
+/** What each folder of src/ may import, besides itself. */
 const LAYERS = {
   io: [],
+  tree: ['io'],
   image: ['io'],
-  elf: ['io', 'image'],
-  macho: ['io', 'image'],
-  pe: ['io', 'image'],
+  ...Object.fromEntries(FORMATS.map((format) => [format, ['io', 'image']])),
   arch: ['io', 'image'],
-  schemes: ['io', 'image', 'arch'],
-  audit: ['io', 'image', 'arch', 'schemes'],
+  schemes: ['io', 'tree', 'image', 'arch'],
+  audit: MODEL,
+  canister: [...MODEL, 'audit'],
+  process: ['io', 'tree', 'image', 'elf'],
+  analysis: [...MODEL, ...FORMATS, 'audit', 'canister', 'process'],
+  operations: [...MODEL, 'audit', 'canister', 'process', 'analysis'],
+  link: ['io', 'tree', 'operations'],
 };
 
-const layerRules = Object.entries(LAYERS).map(([layer, allowed]) => ({
-  files: [`src/${layer}/**`],
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      {
-        patterns: Object.keys(LAYERS)
-          .filter((other) => other !== layer && !allowed.includes(other))
-          .map((other) => ({ regex: `^(\\.\\./)+${other}/`, message: `${layer} may not import ${other}` })),
-      },
+function forbidImports(files, patterns, ignores = []) {
+  return { files, ignores, rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+function layerPatterns(layer) {
+  return [
+    ...Object.keys(LAYERS)
+      .filter((other) => other !== layer && !LAYERS[layer].includes(other))
+      .map((other) => ({ regex: `^(\\.\\./)+${other}/`, message: `${layer} may not import ${other}` })),
+    { regex: '^(\\.\\./)+(cli|corpus|scripts|test)/', message: 'the library stands alone' },
+  ];
+}
+
+const layerRules = [
+  ...Object.keys(LAYERS).map((layer) => forbidImports([`src/${layer}/**`], layerPatterns(layer))),
+  forbidImports(
+    ['src/arch/decoders/**'],
+    [
+      ...layerPatterns('arch'),
+      { regex: '^\\.\\./(?!(flow|isa|machine|values)\\.js$)[^/]*$', message: 'a decoder knows no engine' },
     ],
-  },
-}));
+  ),
+  forbidImports(
+    ['cli/**'],
+    [{ regex: '^(\\.\\./)+src/(?!index\\.js$)', message: 'commands use src/index.ts' }],
+    ['cli/compat/**', 'cli/commands/hmac.ts'],
+  ),
+];
 
 export default defineConfig(
   { ignores: ['dist', '.fuzz'] },

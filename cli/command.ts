@@ -1,4 +1,4 @@
-import { IncorekitError } from '../src/io/errors.js';
+import { IncorekitError } from '../src/index.js';
 
 /** Commands are data, from which the parser, the help and completion all work. */
 

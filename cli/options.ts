@@ -1,3 +1,4 @@
+import { SCHEME_NAMES } from '../src/index.js';
 import type { OptionSpecs } from './command.js';
 
 /** Options that several commands share. Their values can be passed to the library as they are. */
@@ -10,7 +11,7 @@ export const SELECTION_OPTIONS = {
   arch: { type: 'string', describe: 'Look only at the slices for this CPU' },
   scheme: {
     type: 'string',
-    choices: ['openssl-fips', 'boringssl', 'go'],
+    choices: SCHEME_NAMES,
     describe: 'Look only for this scheme',
   },
   hash: {

@@ -1,6 +1,4 @@
 import { writeSync } from 'node:fs';
-import { waitForPipe } from '../src/io/descriptor.js';
-import { systemErrorCode } from '../src/io/system-errors.js';
 import { EXIT } from './status.js';
 
 /** Writes go straight to the descriptors: they are complete at exit, and Node's streams need not load. */
@@ -9,6 +7,7 @@ const STDERR = 2;
 
 /** What a shell reports for a program that SIGPIPE ended. */
 const CLOSED_PIPE_STATUS = 141;
+const FULL_PIPE_WAIT_MS = 2;
 
 /** C0, DEL and C1, the line and paragraph separators, and the marks that reorder text. */
 // eslint-disable-next-line no-control-regex
@@ -47,8 +46,9 @@ function writeAll(descriptor: number, data: string | Uint8Array): void {
     try {
       done += writeSync(descriptor, bytes, done);
     } catch (error) {
-      if (systemErrorCode(error) !== 'EAGAIN') throw error;
-      waitForPipe();
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+      // Another process has made the pipe non-blocking, and it is full.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, FULL_PIPE_WAIT_MS);
     }
   }
 }
@@ -58,7 +58,7 @@ export function writeOutput(data: string | Uint8Array): void {
   try {
     writeAll(STDOUT, data);
   } catch (error) {
-    const code = systemErrorCode(error);
+    const { code } = error as NodeJS.ErrnoException;
     // Windows reports a closed pipe as EOF, and a socket as ECONNRESET.
     if (code === 'EPIPE' || code === 'EOF' || code === 'ECONNRESET') {
       if (endsWithOutput) process.exit(CLOSED_PIPE_STATUS);

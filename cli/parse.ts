@@ -1,4 +1,4 @@
-import type { IncorekitError } from '../src/io/errors.js';
+import type { IncorekitError } from '../src/index.js';
 import { usageError, type Command, type Invocation, type OptionSpec } from './command.js';
 import { COMMANDS } from './commands/index.js';
 

@@ -1,7 +1,10 @@
-import type { EmbedReport } from '../src/embed.js';
-import { IncorekitError } from '../src/io/errors.js';
-import { errorReport, type FileReport, type ModuleReport } from '../src/report.js';
-import type { Finding } from '../src/schemes/module.js';
+import {
+  IncorekitError,
+  type EmbedReport,
+  type FileReport,
+  type Finding,
+  type ModuleReport,
+} from '../src/index.js';
 import { complain, printError, printJson } from './output.js';
 import { describeFailure } from './start.js';
 import { EXIT, worstStatus } from './status.js';
@@ -10,7 +13,15 @@ import { EXIT, worstStatus } from './status.js';
 export function reportFailure(path: string, error: unknown, json: boolean): number {
   const message = describeFailure(error);
   const code = error instanceof IncorekitError ? error.code : 'read-failed';
-  if (json) printJson(errorReport(path, new IncorekitError(code, message)));
+  const report: FileReport = {
+    schema: 1,
+    path,
+    format: null,
+    status: 'error',
+    modules: [],
+    error: { code, message },
+  };
+  if (json) printJson(report);
   complain(`${path}: ${message}`);
   return EXIT.error;
 }

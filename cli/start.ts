@@ -1,4 +1,4 @@
-import { IncorekitError } from '../src/io/errors.js';
+import { IncorekitError } from '../src/index.js';
 import { complain, setProgramName } from './output.js';
 import { EXIT } from './status.js';
 

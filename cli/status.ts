@@ -1,4 +1,4 @@
-import type { FileReport, FileStatus, ModuleReport } from '../src/report.js';
+import type { FileReport, FileStatus, ModuleReport } from '../src/index.js';
 
 export const EXIT = {
   ok: 0,

@@ -24,7 +24,7 @@ function publish(name: string, content: string | Buffer): void {
   renameSync(temporary, path);
 }
 
-/** `workerFile` is an expression for the file that src/threads.ts starts. */
+/** `workerFile` is an expression for the file that src/operations/scan/threads.ts starts. */
 async function bundle(
   workerFile: string,
   options: BuildOptions,

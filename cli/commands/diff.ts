@@ -1,5 +1,4 @@
-import { diff, DiffInputError } from '../../src/diff/index.js';
-import type { DiffReport } from '../../src/diff/report.js';
+import { diff, DiffInputError, type DiffReport } from '../../src/index.js';
 import { defineCommand } from '../command.js';
 import { JSON_OPTION, SELECTION_OPTIONS } from '../options.js';
 import { printJson } from '../output.js';

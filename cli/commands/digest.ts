@@ -1,6 +1,4 @@
-import type { FileReport } from '../../src/report.js';
-import { assumptionsOf, whyUnproven } from '../../src/unproven.js';
-import { verify } from '../../src/verify.js';
+import { verify, type FileReport } from '../../src/index.js';
 import { defineCommand } from '../command.js';
 import { ANALYSIS_OPTIONS, JSON_OPTION } from '../options.js';
 import { complain, print, printJson } from '../output.js';
@@ -11,9 +9,14 @@ function printDigests(report: FileReport): void {
   if (report.modules.length === 0) complain(`${report.path}: ${NO_MODULE}`);
   for (const module of report.modules) {
     const label = moduleLabel(report, module);
-    if (module.computed === null) complain(`${label}: undetermined: ${whyUnproven(module)}`);
-    else print(`${module.computed}  ${label}`);
-    for (const finding of assumptionsOf(module)) printFinding(label, finding);
+    const { computed, reason, findings } = module;
+    const cause = findings.find(({ message }) => message === reason);
+    if (computed !== null) print(`${computed}  ${label}`);
+    else
+      complain(
+        `${label}: undetermined: ${reason ?? 'the module could not be proven'}${cause ? ` [${cause.code}]` : ''}`,
+      );
+    for (const finding of findings) if (finding.code.endsWith('-assumed')) printFinding(label, finding);
   }
 }
 

@@ -1,6 +1,11 @@
-import { embed, type EditReport, type EmbedOptions, type EmbedReport } from '../../src/embed.js';
-import { hex } from '../../src/io/errors.js';
-import { UnprovenError } from '../../src/unproven.js';
+import {
+  embed,
+  UnprovenError,
+  type EditReport,
+  type EmbedOptions,
+  type EmbedReport,
+} from '../../src/index.js';
+import { hex } from '../numbers.js';
 import { defineCommand, usageError } from '../command.js';
 import { ANALYSIS_OPTIONS, JSON_OPTION, QUIET_OPTION } from '../options.js';
 import { complain, outliveClosedOutput, print, printJson } from '../output.js';

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { hmacOfStream } from '../../src/hmac/compute.js';
+import { hmacOfStream } from '../../src/operations/hmac/compute.js';
 import {
   checkHmac,
   describeMismatch,
@@ -8,9 +8,9 @@ import {
   hmacReport,
   requireHmacValue,
   type HmacReport,
-} from '../../src/hmac/index.js';
-import { formatSha1Line, SHA1_SUFFIX } from '../../src/hmac/sha1-file.js';
-import { writeHmac } from '../../src/hmac/write.js';
+} from '../../src/operations/hmac/index.js';
+import { formatSha1Line, SHA1_SUFFIX } from '../../src/operations/hmac/sha1-file.js';
+import { writeHmac } from '../../src/operations/hmac/write.js';
 import { defineCommand, usageError } from '../command.js';
 import { JSON_OPTION, QUIET_OPTION } from '../options.js';
 import { outliveClosedOutput, print, printJson } from '../output.js';

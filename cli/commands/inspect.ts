@@ -1,5 +1,5 @@
 import { isatty } from 'node:tty';
-import { inspect } from '../../src/inspect.js';
+import { inspect } from '../../src/index.js';
 import { defineCommand, usageError } from '../command.js';
 import { ANALYSIS_OPTIONS, JSON_OPTION } from '../options.js';
 import { complain, printJson, writeOutput } from '../output.js';

@@ -1,9 +1,7 @@
-import type { FileReport } from '../../src/report.js';
-import { scan } from '../../src/scan/index.js';
+import { readPathList, scan, type FileReport } from '../../src/index.js';
 import { defineCommand, usageError } from '../command.js';
 import { JSON_OPTION, QUIET_OPTION, SELECTION_OPTIONS, STRICT_OPTION } from '../options.js';
 import { complain, printJson } from '../output.js';
-import { readPathList } from '../path-list.js';
 import { printFindings } from '../reports.js';
 import { EXIT, verdictStatus, worstStatus } from '../status.js';
 import { moduleRow, Tally } from '../views/scan.js';

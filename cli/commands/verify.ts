@@ -1,5 +1,4 @@
-import type { FileReport } from '../../src/report.js';
-import { verify } from '../../src/verify.js';
+import { verify, type FileReport } from '../../src/index.js';
 import { defineCommand } from '../command.js';
 import { ANALYSIS_OPTIONS, JSON_OPTION, QUIET_OPTION, STRICT_OPTION } from '../options.js';
 import { print, printError, printJson } from '../output.js';

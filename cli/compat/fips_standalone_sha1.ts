@@ -1,7 +1,7 @@
 import { closeSync, openSync } from 'node:fs';
-import { hmacOfStream } from '../../src/hmac/compute.js';
-import { checkHmac, describeMismatch } from '../../src/hmac/index.js';
-import { formatSha1Line } from '../../src/hmac/sha1-file.js';
+import { hmacOfStream } from '../../src/operations/hmac/compute.js';
+import { checkHmac, describeMismatch } from '../../src/operations/hmac/index.js';
+import { formatSha1Line } from '../../src/operations/hmac/sha1-file.js';
 import { readError } from '../../src/io/system-errors.js';
 import { complain, print, printError, writeOutput } from '../output.js';
 import { describeFailure } from '../start.js';

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { EmbedOptions, EmbedReport } from '../../src/embed.js';
+import type { EmbedOptions, EmbedReport } from '../../src/operations/embed/index.js';
 import { IncorekitError } from '../../src/io/errors.js';
 import { complain, printError, writeOutput } from '../output.js';
 import { printFindings, printWarnings } from '../reports.js';
@@ -15,7 +15,7 @@ export const FAILED = 255;
 
 /** Embeds as a build expects it: what is wrong with the result goes to stderr, and the build goes on. */
 export async function embedAndWarn(path: string, options = DROP_IN_OPTIONS): Promise<EmbedReport> {
-  const { embed } = await import('../../src/embed.js');
+  const { embed } = await import('../../src/operations/embed/index.js');
   const report = embed(path, options);
   printFindings(report, { quiet: true });
   printWarnings(report);
@@ -31,7 +31,7 @@ function failureStatus(error: unknown): number {
 }
 
 async function onlyDigest(path: string): Promise<string> {
-  const { digest } = await import('../../src/digest.js');
+  const { digest } = await import('../../src/operations/digest.js');
   const modules = digest(path, DROP_IN_OPTIONS);
   const [only, ...others] = new Set(modules.map((module) => module.digest));
   if (only !== undefined && others.length === 0) return only;

@@ -1,8 +1,8 @@
 import { IncorekitError, type ErrorCode } from '../../src/io/errors.js';
-import { withBinary } from '../../src/open.js';
-import type { FileReport, ModuleReport } from '../../src/report.js';
-import { noModule, whyUnproven } from '../../src/unproven.js';
-import { verifyBinary } from '../../src/verify.js';
+import { withBinary } from '../../src/analysis/open.js';
+import type { FileReport, ModuleReport } from '../../src/analysis/report.js';
+import { noModule, whyUnproven } from '../../src/analysis/unproven.js';
+import { verifyBinary } from '../../src/operations/verify.js';
 import { complain, outliveClosedOutput, print, printError, writeDiagnostic } from '../output.js';
 import { printFindings } from '../reports.js';
 import { describeFailure } from '../start.js';

@@ -1,7 +1,7 @@
-import { embed } from '../../src/embed.js';
+import { embed } from '../../src/operations/embed/index.js';
 import { IncorekitError } from '../../src/io/errors.js';
-import type { FileReport } from '../../src/report.js';
-import { verify } from '../../src/verify.js';
+import type { FileReport } from '../../src/analysis/report.js';
+import { verify } from '../../src/operations/verify.js';
 import { printError } from '../output.js';
 import { printFindings } from '../reports.js';
 import { hasFailingFinding } from '../status.js';

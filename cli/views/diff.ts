@@ -1,7 +1,5 @@
-import { count } from '../../src/audit/wording.js';
-import type { DiffReport, ModuleDiff, RangeDiff, RunReport } from '../../src/diff/report.js';
-import { hex } from '../../src/io/errors.js';
-import type { ModuleReport } from '../../src/report.js';
+import type { DiffReport, ModuleDiff, ModuleReport, RangeDiff, RunReport } from '../../src/index.js';
+import { count, hex } from '../numbers.js';
 import { paragraph, STATUS_STYLES, styled, type Line } from './terminal.js';
 
 function sideLine(label: string, module: ModuleReport | null): Line[] {

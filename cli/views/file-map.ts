@@ -1,5 +1,5 @@
-import type { ImageReport, InspectedModule } from '../../src/inspect.js';
-import { hex } from '../../src/io/errors.js';
+import type { ImageReport, InspectedModule } from '../../src/index.js';
+import { hex } from '../numbers.js';
 import { styled, type Line, type Style } from './terminal.js';
 
 const CELLS = 64;

@@ -1,7 +1,5 @@
-import { count } from '../../src/audit/wording.js';
-import type { ImageReport, InspectedModule, InspectReport } from '../../src/inspect.js';
-import { hex } from '../../src/io/errors.js';
-import type { RangeReport } from '../../src/report.js';
+import type { ImageReport, InspectedModule, InspectReport, RangeReport } from '../../src/index.js';
+import { count, hex } from '../numbers.js';
 import { escapeText } from '../output.js';
 import { NO_MODULE } from '../reports.js';
 import { drawMap } from './file-map.js';

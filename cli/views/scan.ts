@@ -1,6 +1,5 @@
-import { count } from '../../src/audit/wording.js';
-import type { FileReport, ModuleReport, ModuleStatus } from '../../src/report.js';
-import type { ScanCounts } from '../../src/scan/index.js';
+import type { FileReport, ModuleReport, ModuleStatus, ScanCounts } from '../../src/index.js';
+import { count } from '../numbers.js';
 import { writeDiagnostic } from '../output.js';
 import { isCapableTerminal, SEVERITY_STYLES, STATUS_STYLES, styled, type Line } from './terminal.js';
 

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import yargs, { type Argv } from 'yargs';
-import { boringsslCases, boringsslMatrix } from '../boringssl-cases.js';
-import { goCases } from '../go-cases.js';
+import { boringsslCases, boringsslMatrix } from './boringssl.js';
+import { goCases } from './go.js';
 import type { Case } from '../lib/workshop.js';
 import { elfCases, largeElfCases } from './elf.js';
 import { findingCases } from './findings.js';

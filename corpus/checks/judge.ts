@@ -1,6 +1,6 @@
 /** What our tool has to say about a corpus file. Each function returns what is wrong with a report. */
 import { hex } from '../../src/io/errors.js';
-import type { FileReport, ModuleReport } from '../../src/report.js';
+import type { FileReport, ModuleReport } from '../../src/analysis/report.js';
 import type { CorpusEntry, CorpusModule } from '../manifest.js';
 
 const STATUS_BY_STATE = { unpatched: 'unpatched', embedded: 'valid', stale: 'mismatch' } as const;

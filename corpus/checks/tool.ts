@@ -1,4 +1,4 @@
-import type { FileReport } from '../../src/report.js';
+import type { FileReport } from '../../src/analysis/report.js';
 import { execute, inParallel } from '../lib/process.js';
 
 /** A file for the tool, with the options that it needs. */

@@ -1,18 +1,17 @@
 import type { Cpu, Image } from '../image/image.js';
 import { readPointer } from '../image/pointers.js';
-import { AARCH64 } from './aarch64.js';
+import { AARCH64 } from './decoders/aarch64.js';
 import { AddressSpace } from './address-space.js';
-import { ARM } from './arm.js';
-import type { Isa } from './isa.js';
-import { Machine } from './machine.js';
-import { MIPS } from './mips.js';
-import { PPC, PPC64 } from './ppc.js';
-import { RISCV } from './riscv.js';
-import { S390 } from './s390.js';
-import { SPARC } from './sparc.js';
-import { X86, X86_64, X86_WINDOWS } from './x86.js';
+import { ARM } from './decoders/arm.js';
+import { Machine, type Decoder } from './machine.js';
+import { MIPS } from './decoders/mips.js';
+import { PPC, PPC64 } from './decoders/ppc.js';
+import { RISCV } from './decoders/riscv.js';
+import { S390 } from './decoders/s390.js';
+import { SPARC } from './decoders/sparc.js';
+import { X86, X86_64, X86_WINDOWS } from './decoders/x86.js';
 
-const ISAS: Partial<Record<Cpu, Isa>> = {
+const ISAS: Partial<Record<Cpu, Decoder>> = {
   aarch64: AARCH64,
   arm: ARM,
   mips: MIPS,
@@ -24,7 +23,7 @@ const ISAS: Partial<Record<Cpu, Isa>> = {
   x86_64: X86_64,
 };
 
-export function isaOf({ cpu, layout, format }: Image): Isa | undefined {
+export function isaOf({ cpu, layout, format }: Image): Decoder | undefined {
   if (cpu === 'x86' && format === 'pe') return X86_WINDOWS;
   return cpu === 'ppc' && layout.wordSize === 8 ? PPC64 : ISAS[cpu];
 }
@@ -42,7 +41,7 @@ export function entryOf(image: Image, { address, thumb }: { address: bigint; thu
   return { address: readPointer(image, address) ?? address, tables: readPointer(image, address + 8n) };
 }
 
-export function tablesRegister(isa: Isa): number | undefined {
+export function tablesRegister(isa: Decoder): number | undefined {
   return isa.globalPointer ?? isa.stubBase;
 }
 

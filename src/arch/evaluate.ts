@@ -1,6 +1,6 @@
 import type { Image } from '../image/image.js';
 import { machineAt, type Entry } from './cpus.js';
-import type { Flow } from './isa.js';
+import type { Flow } from './flow.js';
 import type { Machine } from './machine.js';
 
 /** Works out what a small function returns by following its instructions. Nothing is run. */

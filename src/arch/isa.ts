@@ -1,32 +1,3 @@
-import type { Machine } from './machine.js';
-import type { Value } from './values.js';
-
-/** Where control goes after an instruction. The machine's `pc` is by then that of the next one. */
-export type Flow =
-  | { readonly kind: 'next' }
-  /** It does nothing, and may be filling the space between two functions. */
-  | { readonly kind: 'padding' }
-  /** Its length is known, but its effects only roughly: good enough to search by, not to prove by. */
-  | { readonly kind: 'opaque' }
-  | { readonly kind: 'trap' }
-  /** A return is a jump. A branch may or may not be taken. A call has stored its return address. */
-  | { readonly kind: 'jump' | 'branch' | 'call'; readonly target: Value };
-
-export const NEXT: Flow = { kind: 'next' };
-export const PADDING: Flow = { kind: 'padding' };
-export const OPAQUE: Flow = { kind: 'opaque' };
-export const TRAP: Flow = { kind: 'trap' };
-
-export const jump = (target: Value): Flow => ({ kind: 'jump', target });
-export const branch = (target: Value): Flow => ({ kind: 'branch', target });
-export const call = (target: Value): Flow => ({ kind: 'call', target });
-
-/** Stands for an instruction whose only effect is on one register. */
-export function clobber(machine: Machine, register: number): Flow {
-  machine.set(register, undefined);
-  return OPAQUE;
-}
-
 /** The offsets in `code`, which is loaded at `address`, of instructions that may refer to a target. */
 export type SiteFinder = (code: Buffer, address: bigint, targets: readonly bigint[]) => number[];
 
@@ -58,6 +29,4 @@ export interface Isa {
   readonly hasThumb?: boolean;
   /** Spares a search from decoding all of the code. It may report too much, but must miss nothing usual. */
   readonly findSites?: SiteFinder;
-  /** Carries out the instruction at `machine.pc`. */
-  step(machine: Machine): Flow;
 }

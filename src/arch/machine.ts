@@ -1,10 +1,17 @@
 import type { AddressSpace, Page } from './address-space.js';
-import { TRAP, type Flow, type Isa } from './isa.js';
+import { OPAQUE, TRAP, type Flow } from './flow.js';
+import type { Isa } from './isa.js';
 import { Stack, STACK_TOP } from './stack.js';
 import { plus, unsigned, type Value } from './values.js';
 
 /** Hears of each address in the image that an instruction forms, or reads or writes `size` bytes at. */
 export type Observer = (address: bigint, access: 'address' | 'read' | 'write', size: number) => void;
+
+/** An instruction set that a machine can run. */
+export interface Decoder extends Isa {
+  /** Carries out the instruction at `machine.pc`. */
+  step(machine: Machine): Flow;
+}
 
 /** The state of a CPU, as far as it follows from the code alone. */
 export class Machine {
@@ -24,7 +31,7 @@ export class Machine {
   private offset = 0;
 
   constructor(
-    readonly isa: Isa,
+    readonly isa: Decoder,
     readonly space: AddressSpace,
   ) {
     this.registers = new Array<Value>(isa.registerCount).fill(undefined);
@@ -146,4 +153,10 @@ export class Machine {
     this.registers[stackPointer] = before[stackPointer];
     if (globalPointer !== undefined) this.registers[globalPointer] = before[globalPointer];
   }
+}
+
+/** Stands for an instruction whose only effect is on one register. */
+export function clobber(machine: Machine, register: number): Flow {
+  machine.set(register, undefined);
+  return OPAQUE;
 }

@@ -1,6 +1,6 @@
 import type { AddressRange } from '../image/image.js';
 import { tablesRegister, type Entry } from './cpus.js';
-import type { Flow } from './isa.js';
+import type { Flow } from './flow.js';
 import type { Machine } from './machine.js';
 import type { Value } from './values.js';
 

@@ -1,8 +1,8 @@
 import { readSync } from 'node:fs';
 import { readError, systemErrorCode } from './system-errors.js';
 
-/** For when another process has made a pipe non-blocking, and it is empty or full. */
-export function waitForPipe(): void {
+/** For when another process has made a pipe non-blocking, and it is empty. */
+function waitForPipe(): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
 }
 

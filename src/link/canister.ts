@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
-import { checkHmac, describeMismatch } from '../hmac/index.js';
-import { SHA1_SUFFIX } from '../hmac/sha1-file.js';
+import { checkHmac, describeMismatch } from '../operations/hmac/index.js';
+import { SHA1_SUFFIX } from '../operations/hmac/sha1-file.js';
 import { IncorekitError } from '../io/errors.js';
 import { isFile } from './words.js';
 

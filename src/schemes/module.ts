@@ -1,6 +1,5 @@
 import type { AddressRange, Image, SymbolTable } from '../image/image.js';
 
-export type SchemeName = 'openssl-fips' | 'boringssl' | 'go';
 export type HashName = 'sha1' | 'sha256' | 'sha512';
 
 export interface Finding {
@@ -61,7 +60,6 @@ export type Expectation =
 
 /** What a scheme has proven about one module. Whatever it could not prove is absent. */
 export interface Module {
-  readonly scheme: SchemeName;
   /** The module's version or form, for a person. */
   readonly version?: string | undefined;
   readonly ranges: readonly Range[];
@@ -94,6 +92,5 @@ export interface SchemeOptions {
 }
 
 export interface Scheme {
-  readonly name: SchemeName;
   find(image: Image, options: SchemeOptions): Module[];
 }

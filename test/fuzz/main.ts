@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { corpusEntries, corpusEntry } from '../../corpus/manifest.js';
 import { fileOffsetOf } from '../../src/image/memory.js';
-import { withBinary } from '../../src/open.js';
+import { withBinary } from '../../src/analysis/open.js';
 import { makeArchive } from '../link/archives.js';
 import { makeTar, makeZip } from '../support/archives.js';
 import { CHAINS_32, CPU, signed, withChains, withClassicRelocations } from '../macho/samples.js';

@@ -4,22 +4,22 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { returnValueOf } from '../../src/arch/evaluate.js';
 import { surveyCode } from '../../src/arch/survey.js';
-import { diff } from '../../src/diff/index.js';
-import { embed } from '../../src/embed.js';
-import { entryFor, parseSha1File } from '../../src/hmac/sha1-file.js';
+import { diff } from '../../src/operations/diff/index.js';
+import { embed } from '../../src/operations/embed/index.js';
+import { entryFor, parseSha1File } from '../../src/operations/hmac/sha1-file.js';
 import { fileOffsetOf, spanAt, take } from '../../src/image/memory.js';
-import { inspect } from '../../src/inspect.js';
+import { inspect } from '../../src/operations/inspect.js';
 import { IncorekitError } from '../../src/io/errors.js';
 import { memorySource } from '../../src/io/source.js';
 import { decodeText } from '../../src/io/text.js';
 import { withoutMember } from '../../src/link/archive.js';
 import { deferStripping, groupArguments, linksModule } from '../../src/link/driver-args.js';
 import { splitWords } from '../../src/link/words.js';
-import { withBinary } from '../../src/open.js';
-import { scanArchive } from '../../src/scan/archive.js';
-import { emptyOutcome } from '../../src/scan/outcome.js';
-import { sniff } from '../../src/scan/sniff.js';
-import { verify } from '../../src/verify.js';
+import { withBinary } from '../../src/analysis/open.js';
+import { scanArchive } from '../../src/operations/scan/archive.js';
+import { emptyOutcome } from '../../src/operations/scan/outcome.js';
+import { sniff } from '../../src/operations/scan/sniff.js';
+import { verify } from '../../src/operations/verify.js';
 
 /** Each target takes any bytes, and throws if the outcome is neither a sound report nor a typed error. */
 

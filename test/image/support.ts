@@ -1,4 +1,4 @@
-import { readImages } from '../../src/formats.js';
+import { readImages } from '../../src/analysis/formats.js';
 import type { Image } from '../../src/image/image.js';
 import { IncorekitError } from '../../src/io/errors.js';
 import { Reader } from '../../src/io/reader.js';

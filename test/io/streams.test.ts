@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { sieveFor, siftEntries } from '../../src/image/sieve.js';
 import { Fields, Reader } from '../../src/io/reader.js';
 import { CHUNK_SIZE } from '../../src/io/scratch.js';
-import { withSource } from '../../src/open.js';
+import { withSource } from '../../src/analysis/open.js';
 import { tempFile } from '../support/files.js';
 
 test('a stream keeps its chunk while others run, end or are left', () => {

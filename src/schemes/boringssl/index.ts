@@ -102,4 +102,4 @@ function find(image: Image, options: SchemeOptions): Module[] {
 }
 
 /** BoringSSL's and AWS-LC's integrity test. */
-export const boringssl: Scheme = { name: 'boringssl', find };
+export const boringssl: Scheme = { find };

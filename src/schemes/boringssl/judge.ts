@@ -63,7 +63,6 @@ function slotFor({ address, foundBy }: SlotPlace, hash: Hash): Slot {
 function unproven(image: Image, { slot }: Sighting, missing: string, known: Partial<Module> = {}): Module {
   const isUnpatched = slot && isPlaceholder(readHalf(image, slot.address));
   return {
-    scheme: 'boringssl',
     ranges: [],
     expectation: { state: isUnpatched ? 'unpatched' : 'unknown' },
     missing,
@@ -161,7 +160,7 @@ export function judge(context: Context, sighting: Sighting): Module {
   const findings = [...choice.findings];
   if (!matching && recipesBy[choice.hash].length > 1) findings.push(LENGTH_ORDER_ASSUMED);
 
-  const module = { scheme: 'boringssl', ...known, recipe, findings } as const;
+  const module = { ...known, recipe, findings } as const;
   if (!slot) return { ...module, ...withoutSlot(places, matching && computeDigest(image, matching)) };
   const expectation = expectationAt(image, slot, choice.hash);
   if (expectation.state === 'unpatched') findings.unshift(NOT_EMBEDDED);

@@ -113,7 +113,6 @@ function nameRanges(ranges: readonly AddressRange[]): Range[] {
 function describeRecord(image: Image, { address, hasMagic, digest, ranges }: FipsRecord): Module {
   const isZero = digest.every((byte) => byte === 0);
   const known: Omit<Module, 'findings'> = {
-    scheme: 'go',
     ranges: [],
     slot: {
       address: address + BigInt(DIGEST_OFFSET),
@@ -139,6 +138,5 @@ function describeRecord(image: Image, { address, hasMagic, digest, ranges }: Fip
 
 /** The check that Go 1.24 and later link into every program. */
 export const go: Scheme = {
-  name: 'go',
   find: (image) => findRecords(image).map((record) => describeRecord(image, record)),
 };

@@ -33,7 +33,6 @@ import { findNamedText, textBySelfTest, type Text } from './text.js';
 import { findVersion } from './version.js';
 
 const COMMON = {
-  scheme: 'openssl-fips',
   ownsFunction: isCanisterFunction,
   functionNameFragments: CANISTER_NAME_FRAGMENTS,
 } as const;
@@ -132,7 +131,6 @@ function describeModule(
 }
 
 export const opensslFips: Scheme = {
-  name: 'openssl-fips',
   find(image, options) {
     const symbols = findModuleSymbols(options.symbols);
     if (image.kind === 'object') return symbols.rodataStart ? [ruledOut(UNLINKED_OBJECT)] : [];

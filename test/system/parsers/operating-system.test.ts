@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { IncorekitError, verify } from '../../../src/index.js';
-import { withBinary } from '../../../src/open.js';
+import { withBinary } from '../../../src/analysis/open.js';
 import { readEverything } from '../../image/support.js';
 import { compareWithLlvm } from './llvm.js';
 

@@ -1,0 +1,64 @@
+import { audit } from '../audit/index.js';
+import { withModules, type FoundModule } from './find-modules.js';
+import type { Image } from '../image/image.js';
+import { fileOffsetOf, lengthOf, sectionAt } from '../image/memory.js';
+import { hex } from '../io/errors.js';
+import { asBuffer } from '../io/source.js';
+import type { Binary } from './open.js';
+import type { Options } from './options.js';
+import type { ModuleReport, ModuleStatus, RangeReport, SlotReport } from './report.js';
+import type { Module, Range, Slot } from '../schemes/module.js';
+
+/** One module, with all that was worked out about it. */
+export interface Analysis extends FoundModule {
+  readonly report: ModuleReport;
+}
+
+function statusOf({ expectation }: Module, digest: Buffer | undefined): ModuleStatus {
+  if (expectation.state === 'outdated') return 'mismatch';
+  if (!digest || expectation.state === 'unknown') return 'undetermined';
+  if (expectation.state === 'unpatched') return 'unpatched';
+  return expectation.state === 'digest' && digest.equals(expectation.digest) ? 'valid' : 'mismatch';
+}
+
+function describeRange(image: Image, range: Range): RangeReport {
+  return {
+    name: range.name,
+    address: hex(range.start),
+    offset: fileOffsetOf(image, range.start) ?? null,
+    length: lengthOf(range),
+    section: sectionAt(image, range.start)?.name ?? null,
+    foundBy: { start: range.startFoundBy, end: range.endFoundBy },
+  };
+}
+
+function describeSlot(image: Image, slot: Slot | undefined): SlotReport | null {
+  const offset = slot && fileOffsetOf(image, slot.address, slot.length);
+  if (!slot || offset === undefined) return null;
+  const { length, encoding, foundBy } = slot;
+  return { offset, length, encoding, address: hex(slot.address), foundBy };
+}
+
+export function analyzeModule(found: FoundModule): Analysis {
+  const { image, symbols, module, digest, obstacle } = found;
+  const { recipe, expectation } = module;
+  const report: ModuleReport = {
+    scheme: found.scheme,
+    arch: image.arch,
+    status: statusOf(module, digest),
+    computed: digest?.toString('hex') ?? null,
+    embedded: expectation.state === 'digest' ? asBuffer(expectation.digest).toString('hex') : null,
+    hash: recipe?.hash ?? null,
+    version: module.version ?? null,
+    ranges: module.ranges.map((range) => describeRange(image, range)),
+    slot: describeSlot(image, module.slot),
+    findings: [...module.findings, ...audit({ image, module, symbols })],
+    reason: obstacle ?? module.missing ?? null,
+  };
+  return { ...found, report };
+}
+
+/** Finds and judges every module of `binary`. `use` runs while a symbols file is still open. */
+export function withAnalyses<T>(binary: Binary, options: Options, use: (analyses: Analysis[]) => T): T {
+  return withModules(binary, options, (found) => use(found.map(analyzeModule)));
+}

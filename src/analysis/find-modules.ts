@@ -1,0 +1,90 @@
+import type { Image, SymbolTable } from '../image/image.js';
+import { mapRange, overlaps } from '../image/memory.js';
+import { hex, IncorekitError } from '../io/errors.js';
+import { Reader } from '../io/reader.js';
+import { decodeText } from '../io/text.js';
+import { openSource, parseBinary, withSource, type Binary } from './open.js';
+import type { Input, Options } from './options.js';
+import { SCHEME_NAMES, SCHEMES, type SchemeName } from '../schemes/index.js';
+import type { Module, Recipe } from '../schemes/module.js';
+import { computeDigest, hashedRanges, isComputable } from '../schemes/recipe.js';
+import { symbolsWithTwin } from './twin.js';
+
+export interface FoundModule {
+  readonly scheme: SchemeName;
+  readonly image: Image;
+  readonly symbols: SymbolTable;
+  readonly module: Module;
+  readonly digest: Buffer | undefined;
+  /** Why there is no digest, although the ranges are known. */
+  readonly obstacle: string | undefined;
+}
+
+function whyNotComputable(image: Image, recipe: Recipe): string | undefined {
+  const ranges = hashedRanges(recipe);
+  if (ranges.some((range) => image.encrypted.some((span) => overlaps(span, range)))) {
+    return 'the hashed bytes are encrypted in this file; use the file as it was before encryption';
+  }
+  if (isComputable(image, recipe)) return undefined;
+  for (const range of ranges) {
+    const mapped = mapRange(image, range);
+    if ('unmapped' in mapped) return `a hashed range covers ${hex(mapped.unmapped)}, which is not mapped`;
+  }
+  return 'a hashed range is reversed, or covers too much zero-filled memory';
+}
+
+function withDigest(scheme: SchemeName, image: Image, symbols: SymbolTable, module: Module): FoundModule {
+  const { recipe } = module;
+  const obstacle = recipe && whyNotComputable(image, recipe);
+  const digest = recipe && obstacle === undefined ? computeDigest(image, recipe) : undefined;
+  return { scheme, image, symbols, module, digest, obstacle };
+}
+
+export function selectSchemes(name: string | undefined): readonly SchemeName[] {
+  const selected = SCHEME_NAMES.filter((scheme) => name === undefined || scheme === name);
+  if (selected.length > 0) return selected;
+  throw new IncorekitError('usage', `unknown scheme ${name}; choose one of ${SCHEME_NAMES.join(', ')}`);
+}
+
+/** Says which file failed, since a report names only the main one. */
+function readingCompanion<T>(what: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof IncorekitError)) throw error;
+    throw new IncorekitError(error.code, `${what}: ${error.message}`, { cause: error });
+  }
+}
+
+function readLinkerMap(map: Input): string {
+  return withSource(map, (source) => decodeText(new Reader(source).bytes(0, source.size, 'the linker map')));
+}
+
+/** Finds every module of `binary`, and hands them to `use` while a symbols file is still open. */
+export function withModules<T>(binary: Binary, options: Options, use: (found: FoundModule[]) => T): T {
+  const schemes = selectSchemes(options.scheme);
+  const { map, symbols: twinInput, hash } = options;
+  const linkerMap =
+    map === undefined ? undefined : readingCompanion('the linker map', () => readLinkerMap(map));
+  const findWith = (symbolsOf: (image: Image) => SymbolTable): T =>
+    use(
+      binary.images.flatMap((image) => {
+        if (image.debugOnly) return [];
+        const symbols = symbolsOf(image);
+        return schemes.flatMap((scheme) =>
+          SCHEMES[scheme]
+            .find(image, { symbols, linkerMap, hash })
+            .map((module) => withDigest(scheme, image, symbols, module)),
+        );
+      }),
+    );
+  if (twinInput === undefined) return findWith((image) => image.symbols);
+
+  const source = readingCompanion('the symbols file', () => openSource(twinInput));
+  try {
+    const twin = readingCompanion('the symbols file', () => parseBinary(null, source, {}));
+    return findWith((image) => symbolsWithTwin(image, twin.images));
+  } finally {
+    source.close();
+  }
+}

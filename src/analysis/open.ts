@@ -1,0 +1,87 @@
+import { isUint8Array } from 'node:util/types';
+import { readImages } from './formats.js';
+import type { Format, Image } from '../image/image.js';
+import { IncorekitError } from '../io/errors.js';
+import { FileSource, openRegularFile } from '../io/file-source.js';
+import { loadMmapAddon, MappedSource } from '../io/mapped-source.js';
+import { Reader } from '../io/reader.js';
+import { memorySource, type ByteSource } from '../io/source.js';
+import type { Input, Options } from './options.js';
+
+export interface Binary {
+  readonly path: string | null;
+  readonly source: ByteSource;
+  readonly format: Format;
+  readonly images: readonly Image[];
+}
+
+export function openFile(path: string | Buffer, { io = 'auto' }: Options = {}): FileSource {
+  if (io === 'mmap') return new MappedSource(loadMmapAddon(), openRegularFile(path));
+  // The benchmark has found no whole run in which a mapping wins, so `auto` reads.
+  if (io === 'auto' || io === 'read') return new FileSource(openRegularFile(path));
+  throw new IncorekitError('usage', `unknown io ${String(io)}; choose one of auto, read, mmap`);
+}
+
+export function openSource(input: Input, options: Options = {}): ByteSource {
+  if (typeof input === 'string') return openFile(input, options);
+  // Unlike instanceof, this accepts an array from another realm, such as a test runner's sandbox.
+  if (isUint8Array(input)) return memorySource(input);
+  throw new IncorekitError('usage', 'expected a path or a Uint8Array');
+}
+
+const ARCH_ALIASES: Readonly<Record<string, string>> = {
+  arm64: 'aarch64',
+  amd64: 'x86_64',
+  x64: 'x86_64',
+  'x86-64': 'x86_64',
+  x86: 'i386',
+  i686: 'i386',
+};
+
+function selectArch(images: readonly Image[], wanted: string | undefined): readonly Image[] {
+  if (wanted === undefined) return images;
+  const name = ARCH_ALIASES[wanted] ?? wanted;
+  const exact = images.filter((image) => image.arch === name);
+  // `arm` also stands for armv7 and its siblings.
+  const selected = exact.length > 0 ? exact : images.filter((image) => image.cpu === name);
+  if (selected.length > 0) return selected;
+  const present = images.map((image) => image.arch).join(', ');
+  throw new IncorekitError('no-such-arch', `has no code for ${wanted}, only for ${present}`);
+}
+
+export function parseBinary(path: string | null, source: ByteSource, options: Options): Binary {
+  if (source.size === 0) throw new IncorekitError('empty-file', 'is empty');
+  const { format, images } = readImages(new Reader(source));
+  return { path, source, format, images: selectArch(images, options.arch) };
+}
+
+/** Runs `read`, and rejects its outcome if the file changed meanwhile. */
+export function whileUnchanged<T>(source: ByteSource, read: () => T): T {
+  let result: T;
+  try {
+    result = read();
+  } catch (error) {
+    // A file that is being written looks malformed; the change is the true cause.
+    if (error instanceof IncorekitError) source.assertUnchanged();
+    throw error;
+  }
+  source.assertUnchanged();
+  return result;
+}
+
+export function withSource<T>(input: Input, use: (source: ByteSource) => T, options: Options = {}): T {
+  const source = openSource(input, options);
+  try {
+    return whileUnchanged(source, () => use(source));
+  } finally {
+    source.close();
+  }
+}
+
+export function pathOf(input: Input): string | null {
+  return typeof input === 'string' ? input : null;
+}
+
+export function withBinary<T>(input: Input, options: Options, use: (binary: Binary) => T): T {
+  return withSource(input, (source) => use(parseBinary(pathOf(input), source, options)), options);
+}

@@ -1,0 +1,67 @@
+import type { Format } from '../image/image.js';
+import type { ErrorCode, IncorekitError } from '../io/errors.js';
+import type { SchemeName } from '../schemes/index.js';
+import type { Finding, FoundBy, HashName } from '../schemes/module.js';
+
+/** Reports are plain data: `JSON.stringify` of one is what `--json` prints. */
+
+export type ModuleStatus = 'valid' | 'mismatch' | 'unpatched' | 'undetermined';
+export type FileStatus = ModuleStatus | 'no-module' | 'error';
+
+export interface RangeReport {
+  readonly name: string;
+  readonly address: string;
+  /** From the start of the file; null if the file does not hold the first byte. */
+  readonly offset: number | null;
+  readonly length: number;
+  readonly section: string | null;
+  readonly foundBy: { readonly start: FoundBy; readonly end: FoundBy };
+}
+
+export interface SlotReport {
+  readonly offset: number;
+  readonly length: number;
+  readonly encoding: 'hex' | 'raw';
+  readonly address: string;
+  readonly foundBy: FoundBy;
+}
+
+export interface ModuleReport {
+  readonly scheme: SchemeName;
+  readonly arch: string;
+  readonly status: ModuleStatus;
+  readonly computed: string | null;
+  readonly embedded: string | null;
+  readonly hash: HashName | null;
+  readonly version: string | null;
+  readonly ranges: readonly RangeReport[];
+  readonly slot: SlotReport | null;
+  readonly findings: readonly Finding[];
+  /** What could not be proven, and how to supply it. Set when the status is `undetermined`, or the slot null. */
+  readonly reason: string | null;
+}
+
+export interface FileReport {
+  readonly schema: 1;
+  /** Null for bytes in memory. */
+  readonly path: string | null;
+  readonly format: Format | null;
+  readonly status: FileStatus;
+  readonly modules: readonly ModuleReport[];
+  readonly error?: { readonly code: ErrorCode; readonly message: string };
+}
+
+const WORST_FIRST: readonly ModuleStatus[] = ['mismatch', 'unpatched', 'undetermined', 'valid'];
+
+export function fileReport(
+  path: string | null,
+  format: Format,
+  modules: readonly ModuleReport[],
+): FileReport {
+  const status = WORST_FIRST.find((worst) => modules.some((module) => module.status === worst));
+  return { schema: 1, path, format, status: status ?? 'no-module', modules };
+}
+
+export function errorReport(path: string | null, { code, message }: IncorekitError): FileReport {
+  return { schema: 1, path, format: null, status: 'error', modules: [], error: { code, message } };
+}

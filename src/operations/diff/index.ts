@@ -1,0 +1,137 @@
+import { withAnalyses, type Analysis } from '../../analysis/analyze.js';
+import { editedSource } from '../../io/edits.js';
+import { IncorekitError } from '../../io/errors.js';
+import { Reader } from '../../io/reader.js';
+import type { ByteSource } from '../../io/source.js';
+import { withBinary, type Binary } from '../../analysis/open.js';
+import type { Input, Options } from '../../analysis/options.js';
+import { addressTest } from './addresses.js';
+import { align } from './align.js';
+import type { DiffReport, ModuleDiff, ModuleDiffStatus, Pair, RangeDiff } from './report.js';
+import { compareRange } from './runs.js';
+
+export interface DiffOptions extends Omit<Options, 'symbols' | 'map'> {
+  /** The symbols file or linker map of each side. */
+  readonly a?: Pick<Options, 'symbols' | 'map'> | undefined;
+  readonly b?: Pick<Options, 'symbols' | 'map'> | undefined;
+  /** How many runs to list for each range. All are counted. Default: 1000. */
+  readonly maxRuns?: number | undefined;
+}
+
+/** Says which of the two files could not be read. */
+export class DiffInputError extends IncorekitError {
+  constructor(
+    readonly side: 'a' | 'b',
+    cause: IncorekitError,
+  ) {
+    super(cause.code, cause.message, { cause });
+  }
+}
+
+interface Side {
+  readonly binary: Binary;
+  readonly analyses: readonly Analysis[];
+}
+
+const DEFAULT_MAX_RUNS = 1000;
+const MOST_DIFFERENT_FIRST: readonly ModuleDiffStatus[] = [
+  'different',
+  'addresses-moved',
+  'undetermined',
+  'same',
+];
+
+function withSide<T>(side: 'a' | 'b', input: Input, options: DiffOptions, use: (opened: Side) => T): T {
+  const own = { ...options, ...options[side] };
+  try {
+    return withBinary(input, own, (binary) =>
+      withAnalyses(binary, own, (analyses) => use({ binary, analyses })),
+    );
+  } catch (error) {
+    throw error instanceof IncorekitError && !(error instanceof DiffInputError)
+      ? new DiffInputError(side, error)
+      : error;
+  }
+}
+
+function statusOf(ranges: readonly RangeDiff[]): ModuleDiffStatus {
+  if (ranges.some(({ a, b, runCounts }) => !a || !b || runCounts.content > 0)) return 'different';
+  return ranges.some(({ runCounts }) => runCounts.address > 0) ? 'addresses-moved' : 'same';
+}
+
+function compareModules(one: Analysis, { a, b }: Pair<Analysis | undefined>, maxRuns: number): ModuleDiff {
+  const { scheme, arch } = one.report;
+  const outcome = (status: ModuleDiffStatus, ranges: RangeDiff[] = []): ModuleDiff => ({
+    scheme,
+    arch,
+    status,
+    a: a?.report ?? null,
+    b: b?.report ?? null,
+    ranges,
+  });
+  if (!a || !b) return outcome('different');
+  if (!a.digest || !b.digest) return outcome('undetermined');
+  const sides = { a, b };
+  // Equal bytes are equal whatever the symbols say.
+  const aligned = align(sides, !a.digest.equals(b.digest));
+  const isAddress = addressTest(sides, aligned);
+  const ranges = aligned.map((range) => compareRange(sides, range, isAddress, maxRuns));
+  return outcome(statusOf(ranges), ranges);
+}
+
+/** Pairs modules by scheme and CPU, in the order in which they come. */
+function compareAll({ a, b }: Pair<Side>, maxRuns: number): ModuleDiff[] {
+  const unpaired = new Set(b.analyses);
+  const paired = a.analyses.map((left) => {
+    const { scheme, arch } = left.report;
+    const right = [...unpaired].find(({ report }) => report.scheme === scheme && report.arch === arch);
+    if (right) unpaired.delete(right);
+    return compareModules(left, { a: left, b: right }, maxRuns);
+  });
+  return [
+    ...paired,
+    ...[...unpaired].map((right) => compareModules(right, { a: undefined, b: right }, maxRuns)),
+  ];
+}
+
+function sameBytes(a: ByteSource, b: ByteSource): boolean {
+  if (a.size !== b.size) return false;
+  const others = new Reader(b).chunks(0, b.size, 'the file');
+  for (const chunk of new Reader(a).chunks(0, a.size, 'the file')) {
+    if (!chunk.equals(others.next().value)) return false;
+  }
+  return true;
+}
+
+function compareFiles({ a, b }: Pair<Side>): DiffReport['files'] {
+  const [left, right] = [a.binary.source, b.binary.source];
+  if (left.size !== right.size) return 'different';
+  if (sameBytes(left, right)) return 'identical';
+  const blanks = [...a.analyses, ...b.analyses].flatMap(({ report: { slot } }) =>
+    slot ? { offset: slot.offset, bytes: Buffer.alloc(slot.length), purpose: 'digest' } : [],
+  );
+  return sameBytes(editedSource(left, blanks), editedSource(right, blanks)) ? 'slot' : 'different';
+}
+
+/**
+ * Compares the bytes that two builds' modules hash. Never writes.
+ * @throws DiffInputError if a file cannot be read or parsed.
+ */
+export function diff(inputA: Input, inputB: Input, options: DiffOptions = {}): DiffReport {
+  const { maxRuns = DEFAULT_MAX_RUNS } = options;
+  if (!(maxRuns >= 0)) throw new IncorekitError('usage', `maxRuns must be 0 or more, not ${maxRuns}`);
+  return withSide('a', inputA, options, (a) =>
+    withSide('b', inputB, options, (b) => {
+      const modules = compareAll({ a, b }, maxRuns);
+      const status = MOST_DIFFERENT_FIRST.find((most) => modules.some((module) => module.status === most));
+      return {
+        schema: 1,
+        a: { path: a.binary.path, format: a.binary.format },
+        b: { path: b.binary.path, format: b.binary.format },
+        status: status ?? 'no-module',
+        files: compareFiles({ a, b }),
+        modules,
+      };
+    }),
+  );
+}

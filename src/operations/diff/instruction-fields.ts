@@ -1,0 +1,94 @@
+import type { Cpu } from '../../image/image.js';
+
+/** Where the instructions of each fixed-width CPU keep an address, or a part of one. */
+
+export interface InstructionField {
+  /** An instruction has this field if its bits under `mask` are `opcode`. */
+  readonly mask: number;
+  readonly opcode: number;
+  /** The bits that hold the address. */
+  readonly field: number;
+  /**
+   * Set if a later instruction completes the address: this one gives its bits from `low` up to `high`,
+   * and `value` gathers them where the field is not one run of bits.
+   */
+  readonly part?: { readonly low: number; readonly high: number; value?(word: number): number };
+}
+
+export interface Encoding {
+  readonly alignment: number;
+  /** A word is two halves, the upper one first. */
+  readonly halfwords?: true;
+  readonly fields: readonly InstructionField[];
+}
+
+const LOWER_HALF = { low: 0, high: 16 };
+const UPPER_HALF = { low: 16, high: 32 };
+
+const adrpPages = (word: number): number => ((word >>> 3) & 0x1ffffc) | ((word >>> 29) & 3);
+const armImm16 = (word: number): number => ((word >>> 4) & 0xf000) | (word & 0xfff);
+const thumbImm16 = (word: number): number =>
+  ((word >>> 4) & 0xf000) | ((word >>> 15) & 0x800) | ((word >>> 4) & 0x700) | (word & 0xff);
+
+const AARCH64: InstructionField[] = [
+  { mask: 0x7c000000, opcode: 0x14000000, field: 0x03ffffff }, // b, bl
+  { mask: 0x9f000000, opcode: 0x10000000, field: 0x60ffffe0 }, // adr
+  { mask: 0x9f000000, opcode: 0x90000000, field: 0x60ffffe0, part: { low: 12, high: 33, value: adrpPages } },
+  { mask: 0x1f800000, opcode: 0x11000000, field: 0x003ffc00 }, // add
+  { mask: 0x3b000000, opcode: 0x39000000, field: 0x003ffc00 }, // ldr, str
+  { mask: 0x3b000000, opcode: 0x18000000, field: 0x00ffffe0 }, // ldr literal
+];
+
+const ARM: InstructionField[] = [
+  { mask: 0x0e000000, opcode: 0x0a000000, field: 0x00ffffff }, // b, bl
+  { mask: 0xfe000000, opcode: 0xfa000000, field: 0x01ffffff }, // blx
+  { mask: 0x0ff00000, opcode: 0x03000000, field: 0x000f0fff, part: { ...LOWER_HALF, value: armImm16 } }, // movw
+  { mask: 0x0ff00000, opcode: 0x03400000, field: 0x000f0fff, part: { ...UPPER_HALF, value: armImm16 } }, // movt
+];
+
+const THUMB: InstructionField[] = [
+  { mask: 0xf8008000, opcode: 0xf0008000, field: 0x07ff2fff }, // b.w, bl, blx
+  { mask: 0xfbf08000, opcode: 0xf2400000, field: 0x040f70ff, part: { ...LOWER_HALF, value: thumbImm16 } }, // movw
+  { mask: 0xfbf08000, opcode: 0xf2c00000, field: 0x040f70ff, part: { ...UPPER_HALF, value: thumbImm16 } }, // movt
+];
+
+const PPC: InstructionField[] = [
+  { mask: 0xfc000000, opcode: 0x48000000, field: 0x03fffffc }, // b, bl
+  { mask: 0xfc000000, opcode: 0x3c000000, field: 0xffff, part: UPPER_HALF }, // addis
+  { mask: 0xffff0000, opcode: 0x38420000, field: 0xffff, part: LOWER_HALF }, // addi r2, r2
+  { mask: 0xfc000000, opcode: 0x38000000, field: 0xffff }, // addi
+  { mask: 0x80000000, opcode: 0x80000000, field: 0xffff }, // Loads and stores.
+];
+
+const MIPS: InstructionField[] = [
+  { mask: 0xf8000000, opcode: 0x08000000, field: 0x03ffffff }, // j, jal
+  { mask: 0xffe00000, opcode: 0x3c000000, field: 0xffff, part: UPPER_HALF }, // lui
+  { mask: 0xbfff0000, opcode: 0x279c0000, field: 0xffff, part: LOWER_HALF }, // addiu gp, gp and daddiu
+  { mask: 0, opcode: 0, field: 0xffff }, // Branches, additions, loads and stores.
+];
+
+const SPARC: InstructionField[] = [
+  { mask: 0xc0000000, opcode: 0x40000000, field: 0x3fffffff }, // call
+  { mask: 0xc1c00000, opcode: 0x01000000, field: 0x003fffff, part: { low: 10, high: 32 } }, // sethi
+  { mask: 0x80002000, opcode: 0x80002000, field: 0x1fff }, // Whatever takes an immediate.
+];
+
+const RISCV: InstructionField[] = [
+  { mask: 0x7f, opcode: 0x6f, field: 0xfffff000 }, // jal
+  { mask: 0x5f, opcode: 0x17, field: 0xfffff000, part: { low: 12, high: 32, value: (word) => word >>> 12 } },
+  { mask: 0x7b, opcode: 0x23, field: 0xfe000f80 }, // Stores.
+  { mask: 0x03, opcode: 0x03, field: 0xfff00000 }, // jalr, addi and loads.
+];
+
+/** The CPUs that are missing keep an address in a whole 32-bit field. */
+export const ENCODINGS: Partial<Record<Cpu, readonly Encoding[]>> = {
+  aarch64: [{ alignment: 4, fields: AARCH64 }],
+  arm: [
+    { alignment: 4, fields: ARM },
+    { alignment: 2, halfwords: true, fields: THUMB },
+  ],
+  mips: [{ alignment: 4, fields: MIPS }],
+  ppc: [{ alignment: 4, fields: PPC }],
+  riscv: [{ alignment: 2, fields: RISCV }],
+  sparc: [{ alignment: 4, fields: SPARC }],
+};

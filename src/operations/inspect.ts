@@ -1,0 +1,165 @@
+import { statSync } from 'node:fs';
+import { withAnalyses, type Analysis } from '../analysis/analyze.js';
+import { checkSignature } from '../audit/stale-signature.js';
+import type { Image, Placement, Signature } from '../image/image.js';
+import { lengthOf, readMemory } from '../image/memory.js';
+import { hex, IncorekitError } from '../io/errors.js';
+import { isSameFile } from '../io/file-source.js';
+import { replaceFile } from '../io/replace-file.js';
+import { asBuffer, type ByteSource } from '../io/source.js';
+import { withBinary } from '../analysis/open.js';
+import type { Input, Options } from '../analysis/options.js';
+import { fileReport, type FileReport, type ModuleReport } from '../analysis/report.js';
+import type { Recipe } from '../schemes/module.js';
+import { messageChunks } from '../schemes/recipe.js';
+
+export interface InspectOptions extends Options {
+  /**
+   * Where to put the exact message that is hashed: a path, or a function that takes it in chunks, each good
+   * only during the call. Nothing is put there if the message is not known.
+   */
+  readonly dump?: string | ((chunk: Uint8Array) => void) | undefined;
+}
+
+/** A whole file, or a slice of a fat one. */
+export interface ImageReport {
+  readonly arch: string;
+  readonly kind: Image['kind'];
+  readonly bits: number;
+  readonly byteOrder: 'little' | 'big';
+  /** Its place in the file. */
+  readonly offset: number;
+  readonly length: number;
+  readonly base: string;
+  readonly moves: Placement['moves'];
+  readonly buildId: string | null;
+  /** `current`: the signed hashes match the file. It says nothing of the signer. */
+  readonly signature: { readonly kind: Signature['kind'] | 'unreadable'; readonly current: boolean } | null;
+  /** Where the file holds what the loader maps. */
+  readonly segments: readonly { offset: number; length: number; access: string }[];
+}
+
+export interface InspectedModule extends ModuleReport {
+  /** An index into `images`. */
+  readonly image: number;
+  /** What the HMAC takes, with the key in hex. Null if the digest cannot be computed. */
+  readonly message: { readonly length: number; readonly key: string } | null;
+}
+
+export interface InspectReport extends FileReport {
+  readonly size: number;
+  readonly images: readonly ImageReport[];
+  readonly modules: readonly InspectedModule[];
+  /** Whether the message went to `dump`. */
+  readonly dumped: boolean;
+}
+
+function describeImage(image: Image): ImageReport {
+  const { arch, kind, layout, reader, placement } = image;
+  const signature = checkSignature(image) ?? null;
+  return {
+    arch,
+    kind,
+    bits: 8 * layout.wordSize,
+    byteOrder: layout.littleEndian ? 'little' : 'big',
+    offset: reader.base,
+    length: reader.size,
+    base: hex(placement.base),
+    moves: placement.moves,
+    buildId: image.buildId() ?? null,
+    signature: signature instanceof IncorekitError ? { kind: 'unreadable', current: false } : signature,
+    segments: image.segments
+      .filter(({ fileSize }) => fileSize > 0)
+      .map(({ offset, fileSize, readable, writable, executable }) => ({
+        offset: reader.base + offset,
+        length: fileSize,
+        access: `${readable ? 'r' : '-'}${writable ? 'w' : '-'}${executable ? 'x' : '-'}`,
+      })),
+  };
+}
+
+function partLength(part: Recipe['message'][number]): number {
+  return part instanceof Uint8Array ? part.length : lengthOf(part);
+}
+
+function messageLength({ message }: Recipe): number {
+  return message.reduce((sum, part) => sum + partLength(part), 0);
+}
+
+function messageSource(image: Image, recipe: Recipe): ByteSource {
+  const read = (offset: number, length: number): Buffer => {
+    let partOffset = 0;
+    const pieces = recipe.message.flatMap((part) => {
+      const from = Math.max(offset - partOffset, 0);
+      const to = Math.min(offset + length - partOffset, partLength(part));
+      partOffset += partLength(part);
+      if (from >= to) return [];
+      if (part instanceof Uint8Array) return part.subarray(from, to);
+      return readMemory(image, part.start + BigInt(from), to - from) ?? [];
+    });
+    return Buffer.concat(pieces);
+  };
+  const assertUnchanged = (): void => image.reader.source.assertUnchanged();
+  return { size: messageLength(recipe), read, assertUnchanged, close: () => undefined };
+}
+
+function isSamePath(a: string, b: string): boolean {
+  try {
+    return isSameFile(statSync(a, { bigint: true }), statSync(b, { bigint: true }));
+  } catch {
+    return false;
+  }
+}
+
+function writeDump(path: string, content: ByteSource, inputs: readonly (Input | undefined)[]): void {
+  try {
+    if (inputs.some((input) => typeof input === 'string' && isSamePath(input, path))) {
+      throw new IncorekitError('usage', 'is a file that is being read; choose another name');
+    }
+    replaceFile(path, { content, mode: 0o666 });
+  } catch (error) {
+    if (!(error instanceof IncorekitError) || error.code === 'file-changed') throw error;
+    throw new IncorekitError(error.code, `the dump ${path} ${error.message}`, { cause: error });
+  }
+}
+
+function dumpMessage(input: Input, analyses: readonly Analysis[], options: InspectOptions): boolean {
+  const { dump, symbols, map } = options;
+  const [only] = analyses;
+  if (dump === undefined) return false;
+  if (analyses.length > 1) {
+    const modules = analyses.map(({ report }) => `${report.arch} ${report.scheme}`).join(', ');
+    throw new IncorekitError('usage', `has several modules (${modules}); choose one with --arch or --scheme`);
+  }
+  const recipe = only?.digest && only.module.recipe;
+  if (!recipe) return false;
+  if (typeof dump === 'string') writeDump(dump, messageSource(only.image, recipe), [input, symbols, map]);
+  else for (const chunk of messageChunks(only.image, recipe)) dump(chunk);
+  return true;
+}
+
+/**
+ * What `verify` reports, with the layout of the file, its signature and what the HMAC takes.
+ * @throws IncorekitError if the file cannot be read or parsed, or the dump cannot be written.
+ */
+export function inspect(input: Input, options: InspectOptions = {}): InspectReport {
+  return withBinary(input, options, (binary) =>
+    withAnalyses(binary, options, (analyses) => {
+      const modules = analyses.map(({ image, module: { recipe }, digest, report }) => ({
+        ...report,
+        image: binary.images.indexOf(image),
+        message:
+          recipe && digest
+            ? { length: messageLength(recipe), key: asBuffer(recipe.key).toString('hex') }
+            : null,
+      }));
+      return {
+        ...fileReport(binary.path, binary.format, modules),
+        modules,
+        size: binary.source.size,
+        images: binary.images.map(describeImage),
+        dumped: dumpMessage(input, analyses, options),
+      };
+    }),
+  );
+}
