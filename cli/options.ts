@@ -19,12 +19,14 @@ export const SELECTION_OPTIONS = {
     choices: ['sha256', 'sha512'],
     describe: 'The hash of a BoringSSL module whose file does not tell',
   },
+  root: { type: 'string', describe: 'The folder to which absolute paths and links lead' },
   io: { type: 'string', choices: ['auto', 'read', 'mmap'], describe: 'How to read files' },
 } as const satisfies OptionSpecs;
 
 export const ANALYSIS_OPTIONS = {
   ...SELECTION_OPTIONS,
   symbols: { type: 'string', describe: 'Take addresses from this unstripped twin or debug file' },
+  config: { type: 'string', describe: 'The fipsmodule.cnf of an OpenSSL 3 provider' },
   map: { type: 'string', describe: 'The linker map of an AWS-LC DLL' },
 } as const satisfies OptionSpecs;
 

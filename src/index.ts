@@ -10,7 +10,7 @@ export type {
   SlotReport,
 } from './analysis/report.js';
 export { SCHEME_NAMES, type SchemeName } from './schemes/index.js';
-export type { Finding, FoundBy, HashName } from './schemes/module.js';
+export type { CoveredFile, Finding, FoundBy, HashName } from './schemes/module.js';
 export { verify } from './operations/verify.js';
 export { digest, type ModuleDigest } from './operations/digest.js';
 export type { EmbedWarning } from './operations/embed/plan.js';

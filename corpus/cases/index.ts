@@ -46,7 +46,5 @@ export function selectCases({ only, full }: Selection): Case[] {
   // The matrix repeats some of its sample, with more twins.
   const distinct = new Map(cases.map((each) => [each.name, each]));
   const pattern = new RegExp(only ?? '');
-  const selected = [...distinct.values()].filter(({ name }) => pattern.test(name));
-  if (selected.length === 0) throw new Error(`no case matches ${only}`);
-  return selected;
+  return [...distinct.values()].filter(({ name }) => pattern.test(name));
 }

@@ -1,3 +1,4 @@
+import { basename, dirname } from 'node:path';
 import type { Image, SymbolTable } from '../image/image.js';
 import { mapRange, overlaps } from '../image/memory.js';
 import { hex, IncorekitError } from '../io/errors.js';
@@ -6,8 +7,11 @@ import { decodeText } from '../io/text.js';
 import { openSource, parseBinary, withSource, type Binary } from './open.js';
 import type { Input, Options } from './options.js';
 import { SCHEME_NAMES, SCHEMES, type SchemeName } from '../schemes/index.js';
-import type { Module, Recipe } from '../schemes/module.js';
+import type { Module, Recipe, SideFile } from '../schemes/module.js';
 import { computeDigest, hashedRanges, isComputable } from '../schemes/recipe.js';
+import { placeOnHost } from '../tree/folder.js';
+import { toBytePath } from '../tree/names.js';
+import { resolvePath } from '../tree/resolve.js';
 import { symbolsWithTwin } from './twin.js';
 
 export interface FoundModule {
@@ -30,7 +34,7 @@ function whyNotComputable(image: Image, recipe: Recipe): string | undefined {
     const mapped = mapRange(image, range);
     if ('unmapped' in mapped) return `a hashed range covers ${hex(mapped.unmapped)}, which is not mapped`;
   }
-  return 'a hashed range is reversed, or covers too much zero-filled memory';
+  return 'a hashed range is reversed, passes the end of the file, or covers too much zero-filled memory';
 }
 
 function withDigest(scheme: SchemeName, image: Image, symbols: SymbolTable, module: Module): FoundModule {
@@ -60,24 +64,39 @@ function readLinkerMap(map: Input): string {
   return withSource(map, (source) => decodeText(new Reader(source).bytes(0, source.size, 'the linker map')));
 }
 
+/** The user's own path, so it is this machine's even under a root. */
+function namedSideFile(path: string): SideFile {
+  return readingCompanion(`the configuration ${path}`, () => {
+    const { tree, path: folder } = placeOnHost(toBytePath(dirname(path)));
+    const resolved = resolvePath(tree, `${folder}/${toBytePath(basename(path))}`);
+    if (!resolved) throw new IncorekitError('not-found', 'no such file');
+    if (resolved.entry && resolved.entry.kind !== 'file')
+      throw new IncorekitError('not-a-file', 'is not a regular file');
+    return { place: { tree, path: resolved.path }, exists: resolved.entry !== undefined };
+  });
+}
+
 /** Finds every module of `binary`, and hands them to `use` while a symbols file is still open. */
 export function withModules<T>(binary: Binary, options: Options, use: (found: FoundModule[]) => T): T {
   const schemes = selectSchemes(options.scheme);
   const { map, symbols: twinInput, hash } = options;
   const linkerMap =
     map === undefined ? undefined : readingCompanion('the linker map', () => readLinkerMap(map));
-  const findWith = (symbolsOf: (image: Image) => SymbolTable): T =>
-    use(
-      binary.images.flatMap((image) => {
-        if (image.debugOnly) return [];
-        const symbols = symbolsOf(image);
-        return schemes.flatMap((scheme) =>
-          SCHEMES[scheme]
-            .find(image, { symbols, linkerMap, hash })
-            .map((module) => withDigest(scheme, image, symbols, module)),
-        );
-      }),
-    );
+  const config = options.config === undefined ? undefined : namedSideFile(options.config);
+  const findWith = (symbolsOf: (image: Image) => SymbolTable): T => {
+    const found: FoundModule[] = [];
+    for (const image of binary.images.filter(({ debugOnly }) => !debugOnly)) {
+      const symbols = symbolsOf(image);
+      for (const scheme of schemes) {
+        const { coversWholeFile, find } = SCHEMES[scheme];
+        if (coversWholeFile && found.some((each) => each.scheme === scheme)) continue;
+        for (const module of find(image, { symbols, linkerMap, hash, place: binary.place, config })) {
+          found.push(withDigest(scheme, image, symbols, module));
+        }
+      }
+    }
+    return use(found);
+  };
   if (twinInput === undefined) return findWith((image) => image.symbols);
 
   const source = readingCompanion('the symbols file', () => openSource(twinInput));

@@ -14,6 +14,10 @@ export interface Options {
   readonly map?: Input | undefined;
   /** The hash of a BoringSSL module whose file does not tell. */
   readonly hash?: 'sha256' | 'sha512' | undefined;
+  /** The folder to which absolute paths and links lead. */
+  readonly root?: string | undefined;
+  /** The `fipsmodule.cnf` of an OpenSSL 3 provider. */
+  readonly config?: string | undefined;
   /** How a path is read. */
   readonly io?: 'auto' | 'read' | 'mmap' | undefined;
 }

@@ -1,7 +1,7 @@
 import type { Format } from '../image/image.js';
 import type { ErrorCode, IncorekitError } from '../io/errors.js';
 import type { SchemeName } from '../schemes/index.js';
-import type { Finding, FoundBy, HashName } from '../schemes/module.js';
+import type { CoveredFile, Finding, FoundBy, HashName } from '../schemes/module.js';
 
 /** Reports are plain data: `JSON.stringify` of one is what `--json` prints. */
 
@@ -16,6 +16,8 @@ export interface RangeReport {
   readonly length: number;
   readonly section: string | null;
   readonly foundBy: { readonly start: FoundBy; readonly end: FoundBy };
+  /** The check reads these bytes from the file, not from memory. If they are not loaded, `address` is the offset. */
+  readonly fromFile?: true;
 }
 
 export interface SlotReport {
@@ -36,6 +38,10 @@ export interface ModuleReport {
   readonly version: string | null;
   readonly ranges: readonly RangeReport[];
   readonly slot: SlotReport | null;
+  /** The file that holds the stored value, or that should. */
+  readonly sideFile?: { readonly path: string; readonly exists: boolean };
+  /** The other files that the module's check hashes. The worst of them counts for its status. */
+  readonly covers?: readonly CoveredFile[];
   readonly findings: readonly Finding[];
   /** What could not be proven, and how to supply it. Set when the status is `undetermined`, or the slot null. */
   readonly reason: string | null;
@@ -53,12 +59,16 @@ export interface FileReport {
 
 const WORST_FIRST: readonly ModuleStatus[] = ['mismatch', 'unpatched', 'undetermined', 'valid'];
 
+export function worstStatus(statuses: readonly ModuleStatus[]): ModuleStatus | undefined {
+  return WORST_FIRST.find((worst) => statuses.includes(worst));
+}
+
 export function fileReport(
   path: string | null,
   format: Format,
   modules: readonly ModuleReport[],
 ): FileReport {
-  const status = WORST_FIRST.find((worst) => modules.some((module) => module.status === worst));
+  const status = worstStatus(modules.map((module) => module.status));
   return { schema: 1, path, format, status: status ?? 'no-module', modules };
 }
 

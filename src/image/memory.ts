@@ -57,6 +57,13 @@ export function fileOffsetOf(image: Image, address: bigint, length = 1): number 
   return within + length <= segment.fileSize ? image.reader.base + segment.offset + within : undefined;
 }
 
+/** Where the byte at an offset from the start of the file is loaded, if it is. */
+export function addressOfOffset(image: Image, offset: number): bigint | undefined {
+  const at = offset - image.reader.base;
+  const segment = image.segments.find((each) => at >= each.offset && at < each.offset + each.fileSize);
+  return segment && segment.start + BigInt(at - segment.offset);
+}
+
 /** An ELF loader maps whole pages of the file, so the bytes that share a page with a segment are in memory. */
 function paddingAt(image: Image, address: bigint): { offset: number; end: bigint } | undefined {
   if (image.format !== 'elf' || image.kind === 'object') return undefined;

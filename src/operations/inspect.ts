@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { withAnalyses, type Analysis } from '../analysis/analyze.js';
 import { checkSignature } from '../audit/stale-signature.js';
 import type { Image, Placement, Signature } from '../image/image.js';
-import { lengthOf, readMemory } from '../image/memory.js';
+import { readMemory } from '../image/memory.js';
 import { hex, IncorekitError } from '../io/errors.js';
 import { isSameFile } from '../io/file-source.js';
 import { replaceFile } from '../io/replace-file.js';
@@ -11,7 +11,7 @@ import { withBinary } from '../analysis/open.js';
 import type { Input, Options } from '../analysis/options.js';
 import { fileReport, type FileReport, type ModuleReport } from '../analysis/report.js';
 import type { Recipe } from '../schemes/module.js';
-import { messageChunks } from '../schemes/recipe.js';
+import { isFileSpan, messageChunks, partLength } from '../schemes/recipe.js';
 
 export interface InspectOptions extends Options {
   /**
@@ -43,7 +43,7 @@ export interface InspectedModule extends ModuleReport {
   /** An index into `images`. */
   readonly image: number;
   /** What the HMAC takes, with the key in hex. Null if the digest cannot be computed. */
-  readonly message: { readonly length: number; readonly key: string } | null;
+  readonly message: { readonly length: number; readonly key: string; readonly plainHash?: true } | null;
 }
 
 export interface InspectReport extends FileReport {
@@ -78,10 +78,6 @@ function describeImage(image: Image): ImageReport {
   };
 }
 
-function partLength(part: Recipe['message'][number]): number {
-  return part instanceof Uint8Array ? part.length : lengthOf(part);
-}
-
 function messageLength({ message }: Recipe): number {
   return message.reduce((sum, part) => sum + partLength(part), 0);
 }
@@ -95,6 +91,7 @@ function messageSource(image: Image, recipe: Recipe): ByteSource {
       partOffset += partLength(part);
       if (from >= to) return [];
       if (part instanceof Uint8Array) return part.subarray(from, to);
+      if (isFileSpan(part)) return image.reader.source.read(part.offset + from, to - from);
       return readMemory(image, part.start + BigInt(from), to - from) ?? [];
     });
     return Buffer.concat(pieces);
@@ -150,7 +147,11 @@ export function inspect(input: Input, options: InspectOptions = {}): InspectRepo
         image: binary.images.indexOf(image),
         message:
           recipe && digest
-            ? { length: messageLength(recipe), key: asBuffer(recipe.key).toString('hex') }
+            ? {
+                length: messageLength(recipe),
+                key: asBuffer(recipe.key ?? new Uint8Array()).toString('hex'),
+                ...(!recipe.key && { plainHash: true as const }),
+              }
             : null,
       }));
       return {

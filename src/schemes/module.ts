@@ -1,6 +1,8 @@
 import type { AddressRange, Image, SymbolTable } from '../image/image.js';
+import type { Edit } from '../io/edits.js';
+import type { Place } from '../tree/tree.js';
 
-export type HashName = 'sha1' | 'sha256' | 'sha512';
+export type HashName = 'sha1' | 'sha224' | 'sha256' | 'sha384' | 'sha512';
 
 export interface Finding {
   readonly code: string;
@@ -21,7 +23,9 @@ export type FoundBy =
   | 'placeholder'
   | 'digest-match' // A candidate, proven by its digest being in the file.
   | 'record'
-  | 'linker-map';
+  | 'linker-map'
+  | 'header' // The container's own headers.
+  | 'whole-file';
 
 export interface Range extends AddressRange {
   readonly name: string;
@@ -33,19 +37,66 @@ export interface Range extends AddressRange {
   readonly unlockedForReading?: boolean;
 }
 
-/** An HMAC over literal bytes and runs of memory, in order. */
-export interface Recipe {
-  readonly hash: HashName;
-  readonly key: Uint8Array;
-  readonly message: readonly (Uint8Array | AddressRange)[];
+/** Bytes of the file as it is stored, counted from its start, in a fat file too. */
+export interface FileSpan {
+  readonly offset: number;
+  readonly length: number;
 }
 
-export interface Slot {
-  readonly address: bigint;
+/** What a check reads from the file, not from memory. No relocation can affect it. */
+export interface FileRange extends FileSpan {
+  readonly name: string;
+  readonly foundBy: FoundBy;
+}
+
+export type MessagePart = Uint8Array | AddressRange | FileSpan;
+
+/** An HMAC over literal bytes, runs of memory and spans of the file, in order. */
+export interface Recipe {
+  readonly hash: HashName;
+  /** `undefined` for a plain hash, which a signature then covers. */
+  readonly key: Uint8Array | undefined;
+  readonly message: readonly MessagePart[];
+}
+
+interface SlotForm {
   /** In bytes of the file: twice the digest's for `hex`. */
   readonly length: number;
   readonly encoding: 'hex' | 'raw';
+  /** Hex digits are written in upper case. */
+  readonly upperCase?: boolean;
   readonly foundBy: FoundBy;
+}
+
+export interface Slot extends SlotForm {
+  readonly address: bigint;
+}
+
+/** A slot that the check reads from the file, and that may not be loaded at all. */
+export interface FileSlot extends SlotForm {
+  readonly offset: number;
+}
+
+/** Another file that holds the stored value. */
+export interface SideFile {
+  readonly place: Pick<Place, 'tree' | 'path'>;
+  readonly exists: boolean;
+}
+
+/** Another file that the module's check hashes, and fails with. */
+export interface CoveredFile {
+  /** As reports show it. */
+  readonly path: string;
+  readonly status: 'valid' | 'mismatch' | 'unpatched' | 'undetermined';
+  readonly computed: string | null;
+  readonly embedded: string | null;
+}
+
+/** What `embed` has to write besides the slots. */
+export interface Writes {
+  /** They come before the slots, and the recipe already counts them as made. */
+  readonly edits?: readonly Edit[];
+  readonly sideFiles?: readonly (SideFile & { readonly content: Uint8Array })[];
 }
 
 /** What the running program will compare its digest with. */
@@ -63,10 +114,18 @@ export interface Module {
   /** The module's version or form, for a person. */
   readonly version?: string | undefined;
   readonly ranges: readonly Range[];
+  readonly fileRanges?: readonly FileRange[];
   /** Present when the ranges are certain. */
   readonly recipe?: Recipe | undefined;
   /** Present when it is certain. */
   readonly slot?: Slot | undefined;
+  readonly fileSlot?: FileSlot | undefined;
+  readonly sideFile?: SideFile | undefined;
+  readonly covers?: readonly CoveredFile[];
+  /** For a module that takes more to seal than a digest in its slot. */
+  readonly writes?: ((digest: Buffer) => Writes) | undefined;
+  /** Why `embed` cannot finish the job, although the digest is known. */
+  readonly unsealable?: string | undefined;
   /** Further places that `embed` must write, because the program would prefer them to the slot. */
   readonly shadowSlots?: readonly Slot[];
   readonly expectation: Expectation;
@@ -89,8 +148,14 @@ export interface SchemeOptions {
   /** The text of a linker map. */
   readonly linkerMap?: string | undefined;
   readonly hash?: HashName | undefined;
+  /** `undefined` for bytes in memory, which have no neighbours. It may touch the disk, so ask late. */
+  readonly place: () => Place | undefined;
+  /** The `fipsmodule.cnf` that the user named, which need not exist yet. */
+  readonly config?: SideFile | undefined;
 }
 
 export interface Scheme {
+  /** Its check covers the file and not a slice, so a fat file has one module. */
+  readonly coversWholeFile?: boolean;
   find(image: Image, options: SchemeOptions): Module[];
 }

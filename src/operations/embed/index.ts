@@ -6,7 +6,7 @@ import { assertSameContent, FileSource, isSameFile } from '../../io/file-source.
 import { patchFile, withWritable } from '../../io/patch-file.js';
 import { replaceFile } from '../../io/replace-file.js';
 import { asBuffer, type ByteSource } from '../../io/source.js';
-import { openSource, parseBinary, pathOf, whileUnchanged } from '../../analysis/open.js';
+import { openSource, parseInput, whileUnchanged } from '../../analysis/open.js';
 import type { Input, Options } from '../../analysis/options.js';
 import type { FileReport } from '../../analysis/report.js';
 
@@ -124,9 +124,7 @@ export function embed(input: Input, options: EmbedOptions = {}): EmbedReport {
   }
   const source = openSource(input, options);
   try {
-    const plan = whileUnchanged(source, () =>
-      planEmbedding(parseBinary(pathOf(input), source, options), options),
-    );
+    const plan = whileUnchanged(source, () => planEmbedding(parseInput(input, source, options), options));
     const writeWarnings = dryRun ? undefined : carryOut(plan, input, source, output);
     return {
       ...(dryRun ? plan.before : plan.after),

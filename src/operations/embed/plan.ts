@@ -6,7 +6,7 @@ import { hex, IncorekitError } from '../../io/errors.js';
 import { parseBinary, type Binary } from '../../analysis/open.js';
 import type { Options } from '../../analysis/options.js';
 import { fileReport, type FileReport } from '../../analysis/report.js';
-import type { Finding, Module, Slot } from '../../schemes/module.js';
+import type { FileSlot, Finding, Module, Slot } from '../../schemes/module.js';
 import { hashedRanges } from '../../schemes/recipe.js';
 import { assumptionsOf, noModule, undetermined, UnprovenError } from '../../analysis/unproven.js';
 import { verifyBinary } from '../verify.js';
@@ -50,11 +50,19 @@ function assertOutsideRanges(slot: Slot, neighbours: readonly Analysis[], report
   throw new UnprovenError('cannot-pass', message, report);
 }
 
+function encode(digest: Buffer, { encoding, upperCase }: Slot | FileSlot): Buffer {
+  if (encoding === 'raw') return digest;
+  const digits = digest.toString('hex');
+  return Buffer.from(upperCase ? digits.toUpperCase() : digits);
+}
+
 function slotEdits(analysis: Analysis, neighbours: readonly Analysis[], report: FileReport): Edit[] {
   const { image, module, digest } = analysis;
-  if (!digest || !module.slot) throw undetermined(report, analysis.report);
-  return slotsOf(module).map((slot) => {
-    const bytes = slot.encoding === 'hex' ? Buffer.from(digest.toString('hex')) : digest;
+  const { fileSlot, writes, unsealable } = module;
+  if (unsealable !== undefined) throw new UnprovenError('undetermined', unsealable, report);
+  if (!digest || !(module.slot ?? fileSlot ?? writes)) throw undetermined(report, analysis.report);
+  const inMemory = slotsOf(module).map((slot) => {
+    const bytes = encode(digest, slot);
     const offset = fileOffsetOf(image, slot.address, bytes.length);
     if (offset === undefined || bytes.length > slot.length) {
       const message = `the file has no room for a digest at ${hex(slot.address)}; give the slot an initial value`;
@@ -63,6 +71,10 @@ function slotEdits(analysis: Analysis, neighbours: readonly Analysis[], report: 
     assertOutsideRanges(slot, neighbours, report);
     return { offset, bytes, purpose: 'digest' };
   });
+  const inFile = fileSlot
+    ? [{ offset: fileSlot.offset, bytes: encode(digest, fileSlot), purpose: 'digest' }]
+    : [];
+  return [...(writes?.(digest).edits ?? []), ...inMemory, ...inFile];
 }
 
 function isCertified(image: Image): boolean {
@@ -119,7 +131,8 @@ function rehearse(
   options: Options,
 ): FileReport {
   const edited =
-    changes.length > 0 && parseBinary(binary.path, editedSource(binary.source, changes), options);
+    changes.length > 0 &&
+    parseBinary(binary.path, editedSource(binary.source, changes), options, binary.place);
   const after = edited ? verifyBinary(edited, options) : before;
   const digestsOf = ({ modules }: FileReport): string => modules.map(({ computed }) => computed).join();
   if (after.status === 'valid' && digestsOf(after) === digestsOf(before))

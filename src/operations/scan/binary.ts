@@ -1,6 +1,6 @@
 import { IncorekitError, type ErrorCode } from '../../io/errors.js';
 import type { ByteSource } from '../../io/source.js';
-import { parseBinary, whileUnchanged } from '../../analysis/open.js';
+import { parseBinary, whileUnchanged, type Binary } from '../../analysis/open.js';
 import type { FileReport } from '../../analysis/report.js';
 import { verifyBinary } from '../verify.js';
 import { claimOf, type Claim } from './clash.js';
@@ -15,10 +15,15 @@ export interface Examined {
 }
 
 /** Verifies a file that starts like a binary; `undefined` if it turns out to be none. */
-export function examineBinary(path: string, source: ByteSource, settings: Settings): Examined | undefined {
+export function examineBinary(
+  path: string,
+  source: ByteSource,
+  settings: Settings,
+  place?: Binary['place'],
+): Examined | undefined {
   try {
     return whileUnchanged(source, () => {
-      const binary = parseBinary(path, source, settings);
+      const binary = parseBinary(path, source, settings, place);
       const report = verifyBinary(binary, settings);
       return { report, claim: claimOf(binary, report.modules) };
     });

@@ -3,7 +3,7 @@ import { StringDecoder } from 'node:string_decoder';
 import { readSome } from '../../io/descriptor.js';
 import { IncorekitError } from '../../io/errors.js';
 import { readError } from '../../io/system-errors.js';
-import { toBytePath, type BytePath } from './names.js';
+import { toBytePath, type BytePath } from '../../tree/names.js';
 
 const STDIN = 0;
 const BLOCK_SIZE = 64 * 1024;

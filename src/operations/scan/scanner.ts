@@ -1,9 +1,10 @@
 import { dirname } from 'node:path';
 import type { ByteSource } from '../../io/source.js';
 import { openFile, parseBinary } from '../../analysis/open.js';
+import { placeOnHost } from '../../tree/folder.js';
 import { examineBinary } from './binary.js';
 import { claimOf, withClashes, type Claim } from './clash.js';
-import { displayPath, systemPath, type BytePath } from './names.js';
+import { displayPath, systemPath, type BytePath } from '../../tree/names.js';
 import { emptyOutcome, failureReport, type Outcome, type Settings } from './outcome.js';
 import { isBinary, sniffFile, type Kind } from './sniff.js';
 import { listFolder, type Task } from './walk.js';
@@ -78,7 +79,7 @@ export class Scanner {
   }
 
   private scanBinary(path: BytePath, source: ByteSource, outcome: Outcome): void {
-    const examined = examineBinary(displayPath(path), source, this.settings);
+    const examined = examineBinary(displayPath(path), source, this.settings, () => placeOnHost(path));
     if (!examined) return;
     outcome.counts.binaries++;
     const { report, claim } = examined;

@@ -1,6 +1,6 @@
 import { closeSync, constants, openSync, readSync } from 'node:fs';
 import { readError } from '../../io/system-errors.js';
-import { systemPath, type BytePath } from './names.js';
+import { systemPath, type BytePath } from '../../tree/names.js';
 
 /** What the first bytes suggest. Names are no guide: an `.apk` may be a zip or a tar.gz. */
 export type Kind = 'pe' | 'elf' | 'macho' | 'zip' | 'tar' | 'gzip' | 'other-archive' | 'other';

@@ -1,7 +1,7 @@
 import { pipeline, Readable, type Writable } from 'node:stream';
 import { extract, type Header } from 'tar-stream';
 import { IncorekitError } from '../../io/errors.js';
-import { displayPath } from './names.js';
+import { displayPath } from '../../tree/names.js';
 import { damaged, peek, type Chunks, type Content, type Member } from './streams.js';
 
 /** Its type declarations lack these. Latin-1 keeps the bytes of a name, and the oldest form has no magic. */

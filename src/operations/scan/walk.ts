@@ -3,7 +3,7 @@ import { dirname, sep } from 'node:path';
 import { IncorekitError } from '../../io/errors.js';
 import { readError } from '../../io/system-errors.js';
 import { errorReport, type FileReport } from '../../analysis/report.js';
-import { displayPath, systemPath, toBytePath, type BytePath } from './names.js';
+import { displayPath, systemPath, toBytePath, type BytePath } from '../../tree/names.js';
 
 /** A file to look at, or why a path gave none. */
 export type Task = BytePath | FileReport;

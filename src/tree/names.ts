@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { asBuffer } from '../../io/source.js';
+import { asBuffer } from '../io/source.js';
 
 /** A path with one character for each byte, since a file's name need not be UTF-8. It sorts as bytes do. */
 export type BytePath = string;
