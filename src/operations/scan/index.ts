@@ -4,6 +4,8 @@ import { IncorekitError } from '../../io/errors.js';
 import { loadMmapAddon } from '../../io/mapped-source.js';
 import type { Options } from '../../analysis/options.js';
 import type { FileReport } from '../../analysis/report.js';
+import { rootTree } from '../../tree/folder.js';
+import { toBytePath } from '../../tree/names.js';
 import { emptyOutcome, type ScanCounts, type ScanLimits, type Settings } from './outcome.js';
 import { Pool } from './pool.js';
 import { walk } from './walk.js';
@@ -31,15 +33,19 @@ function checked(name: string, value: number, least: number, most = Infinity): n
   throw new IncorekitError('usage', `${name} must be a whole number ${bounds}, not ${value}`);
 }
 
-function settingsOf({ arch, scheme, hash, io, maxDepth, maxMemberSize, maxUnpacked }: ScanOptions): Settings {
+function settingsOf(options: ScanOptions): Settings {
+  const { arch, scheme, hash, io, root, config, maxDepth, maxMemberSize, maxUnpacked } = options;
   // Otherwise a wrong name or a missing add-on would be reported for every binary.
   selectSchemes(scheme);
   if (io === 'mmap') loadMmapAddon();
+  if (root !== undefined) rootTree(toBytePath(root));
   return {
     arch,
     scheme,
     hash,
     io,
+    root,
+    config,
     maxDepth: checked('maxDepth', maxDepth ?? 5, 0),
     maxMemberSize: checked('maxMemberSize', maxMemberSize ?? GIB, 0),
     maxUnpacked: checked('maxUnpacked', maxUnpacked ?? 16 * GIB, 0),

@@ -1,13 +1,14 @@
 import { dirname } from 'node:path';
+import { lazy } from '../../image/lazy.js';
 import type { ByteSource } from '../../io/source.js';
 import { openFile, parseBinary } from '../../analysis/open.js';
 import { placeOnHost } from '../../tree/folder.js';
 import { examineBinary } from './binary.js';
 import { claimOf, withClashes, type Claim } from './clash.js';
-import { displayPath, systemPath, type BytePath } from '../../tree/names.js';
+import { displayPath, systemPath, toBytePath, type BytePath } from '../../tree/names.js';
 import { emptyOutcome, failureReport, type Outcome, type Settings } from './outcome.js';
 import { isBinary, sniffFile, type Kind } from './sniff.js';
-import { listFolder, type Task } from './walk.js';
+import { listFolder, type FileTask, type Task } from './walk.js';
 
 /** After this long a thread hands back the rest of its batch, so that slow files get shared out. */
 const TIME_SLICE_MS = 50;
@@ -47,14 +48,14 @@ export class Scanner {
     const deadline = performance.now() + TIME_SLICE_MS;
     let done = 0;
     for (const task of tasks) {
-      if (typeof task !== 'string') outcome.reports.push(task);
+      if (!('file' in task)) outcome.reports.push(task);
       else {
         outcome.counts.files++;
         try {
-          const kind = sniffFile(task);
+          const kind = sniffFile(task.file);
           if (kind !== 'other') await this.scanFile(task, kind, outcome);
         } catch (error) {
-          outcome.reports.push(failureReport(displayPath(task), error));
+          outcome.reports.push(failureReport(displayPath(task.file), error));
         }
       }
       done++;
@@ -63,14 +64,15 @@ export class Scanner {
     return { ...outcome, done };
   }
 
-  private async scanFile(path: BytePath, kind: Kind, outcome: Outcome): Promise<void> {
+  private async scanFile(task: FileTask, kind: Kind, outcome: Outcome): Promise<void> {
+    const path = task.file;
     if (kind === 'other-archive' || (!isBinary(kind) && this.settings.maxDepth === 0)) {
       outcome.counts.unopened++;
       return;
     }
     const source = openFile(systemPath(path), this.settings);
     try {
-      if (isBinary(kind)) return this.scanBinary(path, source, outcome);
+      if (isBinary(kind)) return this.scanBinary(task, source, outcome);
       const { scanArchive } = await import('./archive.js');
       await scanArchive(displayPath(path), source, kind, this.settings, outcome);
     } finally {
@@ -78,8 +80,10 @@ export class Scanner {
     }
   }
 
-  private scanBinary(path: BytePath, source: ByteSource, outcome: Outcome): void {
-    const examined = examineBinary(displayPath(path), source, this.settings, () => placeOnHost(path));
+  private scanBinary({ file: path, under }: FileTask, source: ByteSource, outcome: Outcome): void {
+    const { root } = this.settings;
+    const place = lazy(() => placeOnHost(path, root === undefined ? under : toBytePath(root)));
+    const examined = examineBinary(displayPath(path), source, this.settings, place);
     if (!examined) return;
     outcome.counts.binaries++;
     const { report, claim } = examined;

@@ -5,8 +5,14 @@ import { readError } from '../../io/system-errors.js';
 import { errorReport, type FileReport } from '../../analysis/report.js';
 import { displayPath, systemPath, toBytePath, type BytePath } from '../../tree/names.js';
 
+export interface FileTask {
+  readonly file: BytePath;
+  /** The named folder that the file was found under; `undefined` if the file itself was named. */
+  readonly under: BytePath | undefined;
+}
+
 /** A file to look at, or why a path gave none. */
-export type Task = BytePath | FileReport;
+export type Task = FileTask | FileReport;
 
 /** The regular files and the folders in a folder, each in byte order. Links are left out. */
 export function listFolder(folder: BytePath): { files: BytePath[]; folders: BytePath[] } {
@@ -30,7 +36,7 @@ function* walkFolder(root: BytePath): Generator<Task> {
     try {
       const { files, folders } = listFolder(folder);
       for (const subfolder of folders.reverse()) pending.push(subfolder);
-      yield* files;
+      for (const file of files) yield { file, under: root };
     } catch (error) {
       yield failure(folder, error);
     }
@@ -62,7 +68,7 @@ export function* walk(roots: Iterable<string | Uint8Array>): Generator<Task> {
       }
       if (walked.size > 0 && liesIn(walked, realPath(path))) continue;
       if (stats.isDirectory()) walked.add(realPath(path));
-      yield* stats.isDirectory() ? walkFolder(path) : [path];
+      yield* stats.isDirectory() ? walkFolder(path) : [{ file: path, under: undefined }];
     } catch (error) {
       yield failure(path, error);
     }
