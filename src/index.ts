@@ -8,6 +8,7 @@ export type {
   ModuleStatus,
   RangeReport,
   SlotReport,
+  Unexamined,
 } from './analysis/report.js';
 export { SCHEME_NAMES, type SchemeName } from './schemes/index.js';
 export type { CoveredFile, Finding, FoundBy, HashName } from './schemes/module.js';

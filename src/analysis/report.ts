@@ -47,6 +47,15 @@ export interface ModuleReport {
   readonly reason: string | null;
 }
 
+/** Why a file that may hold a module was not looked into. */
+export interface Unexamined {
+  readonly kind: 'archive' | 'file-system' | 'encrypted' | 'binary' | 'core-dump';
+  /** The cause, then the remedy. */
+  readonly reason: string;
+  /** Set by `scan` if the file was itself named, and not found in a folder or an archive. */
+  readonly named?: true;
+}
+
 export interface FileReport {
   readonly schema: 1;
   /** Null for bytes in memory. */
@@ -55,6 +64,8 @@ export interface FileReport {
   readonly status: FileStatus;
   readonly modules: readonly ModuleReport[];
   readonly error?: { readonly code: ErrorCode; readonly message: string };
+  /** There are then no modules, and the status is `undetermined`, unless there is an `error` too. */
+  readonly unexamined?: Unexamined;
 }
 
 const WORST_FIRST: readonly ModuleStatus[] = ['mismatch', 'unpatched', 'undetermined', 'valid'];
@@ -74,4 +85,12 @@ export function fileReport(
 
 export function errorReport(path: string | null, { code, message }: IncorekitError): FileReport {
   return { schema: 1, path, format: null, status: 'error', modules: [], error: { code, message } };
+}
+
+export function unexaminedReport(
+  path: string | null,
+  format: Format | null,
+  unexamined: Unexamined,
+): FileReport {
+  return { schema: 1, path, format, status: 'undetermined', modules: [], unexamined };
 }
