@@ -8,7 +8,9 @@ export default defineConfig(({ mode }) => {
   const system = mode === 'system';
   const timeout = system ? 10 * MINUTE : 2 * MINUTE;
   return {
-    define: { WORKER_FILE: JSON.stringify(fileURLToPath(new URL('dist/worker.js', import.meta.url))) },
+    define: {
+      WORKER_FILE: JSON.stringify(fileURLToPath(new URL('dist/incorekit-worker.js', import.meta.url))),
+    },
     test: {
       include: [system ? 'test/system/**/*.test.ts' : 'test/**/*.test.ts'],
       exclude: system ? [] : ['test/system/**'],

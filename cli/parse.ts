@@ -3,8 +3,8 @@ import { usageError, type Command, type Invocation, type OptionSpec } from './co
 import { COMMANDS } from './commands/index.js';
 
 /**
- * Command lines are parsed here, and yargs only writes the help. It takes longer to load than a whole
- * `verify` runs, and it takes files named `true` or `help` for something else.
+ * Command lines are parsed here, and yargs only writes the help. Its parser reads `-oapp.so` as a run of
+ * flags, drops the quotes from `--output='"a"'` and takes no `-` as a value, so it would write other files.
  */
 
 const HELP_FLAGS = ['--help', '-h', '--version'];

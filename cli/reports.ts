@@ -55,13 +55,24 @@ export function moduleLabel({ path, modules }: FileReport, module: ModuleReport)
 
 export const NO_MODULE = 'no-module: no FIPS module was found';
 
+function codesOf(findings: readonly Finding[], wanted: Finding['severity']): string {
+  return [...new Set(findings.filter(({ severity }) => severity === wanted).map(({ code }) => code))].join(
+    ', ',
+  );
+}
+
 /** `OK`, or the status with its cause. */
-export function describeVerdict({ status, computed, embedded, reason, findings }: ModuleReport): string {
+export function describeVerdict(
+  { status, computed, embedded, reason, findings }: ModuleReport,
+  strict = false,
+): string {
   switch (status) {
     case 'valid': {
-      const errors = findings.filter(({ severity }) => severity === 'error').map(({ code }) => code);
-      if (errors.length === 0) return 'OK';
-      return `FAILED: the digest matches, but the self-test cannot pass (${[...new Set(errors)].join(', ')})`;
+      const [errors, warnings] = [codesOf(findings, 'error'), codesOf(findings, 'warning')];
+      if (errors) return `FAILED: the digest matches, but the self-test cannot pass (${errors})`;
+      return strict && warnings
+        ? `FAILED: the digest matches, but --strict allows no warning (${warnings})`
+        : 'OK';
     }
     case 'mismatch':
       if (computed === null) return `mismatch: ${reason}`;

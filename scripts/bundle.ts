@@ -1,17 +1,18 @@
-import { build, type BuildOptions, type Metafile, type Plugin } from 'esbuild';
+import { build, type BuildOptions, type Metafile } from 'esbuild';
 import { randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { dirname, join, relative } from 'node:path';
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { compiledName, unpack } from '../cli/launch.js';
+import { COMMANDS } from '../cli/commands/index.js';
 import { PROGRAMS } from '../cli/programs.js';
-import { compileProgram, WARM_UPS } from './code-cache.js';
+import { licenceComment } from './licences.js';
+import { builtinsByImport, commonJsYargs } from './plugins.js';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const DIST = join(ROOT, 'dist');
 
-const COMPILED = join(DIST, 'compiled');
+/** Its name is ours, since a bundler may put the library beside any other file. */
+export const WORKER_NAME = 'incorekit-worker.js';
 const SHEBANG = '#!/usr/bin/env node\n';
 
 /** By a rename, so that a program that is starting never sees half a file. */
@@ -47,74 +48,32 @@ async function bundle(
   return { code: outputFiles.map(({ text }) => text).join(''), metafile };
 }
 
-async function buildLibraryFile(name: string): Promise<void> {
-  const { code } = await bundle('`${__dirname}/worker.js`', { entryPoints: [`src/${name}.ts`] });
-  publish(`${name}.js`, code);
+async function buildCommonJs(name: string, entryPoint: string): Promise<void> {
+  const { code } = await bundle(`__dirname + "/${WORKER_NAME}"`, { entryPoints: [entryPoint] });
+  publish(name, code);
 }
 
-async function buildProgramsBundle(): Promise<void> {
-  const { code } = await bundle('`${__dirname}/worker.js`', {
-    entryPoints: ['cli/programs.ts'],
-    minifyWhitespace: true,
-    minifySyntax: true,
+/**
+ * The library for bundlers. It holds its dependencies, whose `require` would fail in an application that is
+ * bundled as an ES module. It starts no threads, as their file would be left behind.
+ */
+async function buildForBundlers(): Promise<void> {
+  const { code, metafile } = await bundle('', {
+    entryPoints: ['src/index.ts'],
+    format: 'esm',
+    supported: {},
+    packages: 'bundle',
+    plugins: [builtinsByImport],
+    banner: { js: 'const WORKER_FILE = undefined;' },
   });
-  publish('programs.js', code);
+  publish('index.mjs', code + licenceComment(ROOT, metafile));
 }
 
 async function buildLauncher(name: string): Promise<void> {
-  const contents = `import { launch } from './launch.js'; launch(\`\${__dirname}/..\`, '${name}');`;
+  const commands = JSON.stringify(name === 'incorekit' ? [...COMMANDS.keys()] : []);
+  const contents = `import { launch } from './launch.js'; launch(__dirname + '/..', '${name}', ${commands});`;
   const { code } = await bundle('', { stdin: { contents, resolveDir: join(ROOT, 'cli') }, banner: {} });
   publish(`bin/${name}.js`, SHEBANG + code);
-}
-
-/** One program alone, as an expression for the function that cli/launch.ts calls. */
-async function sourceOfProgram(name: string): Promise<string> {
-  const contents = `
-    import { main } from './${name === 'incorekit' ? name : `compat/${name}`}.js';
-    import { start } from './start.js';
-    export const run = (args) => start('${name}', main, args);`;
-  const stdin = { contents, resolveDir: join(ROOT, 'cli') };
-  const { code } = await bundle('`${__dirname}/worker.js`', { stdin, minify: true });
-  return `((require, __dirname, module = {}) => (() => {${code}})() ?? module.exports.run)`;
-}
-
-async function buildCompiled(name: string): Promise<void> {
-  const path = join(COMPILED, compiledName(name));
-  const source = await sourceOfProgram(name);
-  if (existsSync(path) && unpack(readFileSync(path)).source === source) return;
-  publish(relative(DIST, path), await compileProgram(ROOT, DIST, name, source));
-}
-
-/** What was built under another Node would stay as it is while the source changes. */
-function removeOtherCompiled(): void {
-  const current = Object.keys(WARM_UPS).map(compiledName);
-  for (const name of existsSync(COMPILED) ? readdirSync(COMPILED) : []) {
-    if (!current.some((each) => name.startsWith(each))) rmSync(join(COMPILED, name));
-  }
-}
-
-/** The ES module build of yargs finds its files by import.meta.url, which a CommonJS bundle lacks. */
-const commonJsYargs: Plugin = {
-  name: 'commonjs-yargs',
-  setup(builder) {
-    const { resolve } = createRequire(import.meta.url);
-    builder.onResolve({ filter: /^yargs\/yargs$/ }, ({ path }) => ({ path: resolve(path) }));
-  },
-};
-
-function licenceOf(folder: string): string {
-  const { name, version } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-  const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
-  if (!file) throw new Error(`${name} has no licence file to bundle`);
-  return `${name} ${version}\n\n${readFileSync(join(folder, file), 'utf8').trim()}`;
-}
-
-function licenceComment({ inputs }: Metafile): string {
-  const packages = Object.keys(inputs).flatMap(
-    (input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? [],
-  );
-  const licences = ['.', ...new Set(packages.sort())].map((folder) => licenceOf(join(ROOT, folder)));
-  return `/*! This file holds the following software.\n\n${licences.join('\n\n---\n\n').replaceAll('*/', '* /')}\n*/\n`;
 }
 
 async function buildStandalone(): Promise<void> {
@@ -123,17 +82,17 @@ async function buildStandalone(): Promise<void> {
     packages: 'bundle',
     plugins: [commonJsYargs],
   });
-  publish('incorekit-standalone.cjs', SHEBANG + code + licenceComment(metafile));
+  publish('incorekit-standalone.cjs', SHEBANG + code + licenceComment(ROOT, metafile));
 }
 
 /** Builds all of dist/ but the type declarations. */
 export async function buildBundles(): Promise<void> {
   publish('package.json', '{ "type": "commonjs" }\n');
-  removeOtherCompiled();
   const results = await Promise.allSettled([
-    ...['index', 'worker'].map(buildLibraryFile),
-    buildProgramsBundle(),
-    ...Object.keys(WARM_UPS).map(buildCompiled),
+    buildCommonJs('index.js', 'src/index.ts'),
+    buildCommonJs(WORKER_NAME, 'src/worker.ts'),
+    buildCommonJs('programs.js', 'cli/programs.ts'),
+    buildForBundlers(),
     ...[...PROGRAMS.keys()].map(buildLauncher),
     buildStandalone(),
   ]);

@@ -5,16 +5,21 @@ import { print, printError, printJson } from '../output.js';
 import { describeVerdict, forEachFile, moduleLabel, NO_MODULE, printFindings } from '../reports.js';
 import { EXIT, verdictStatus } from '../status.js';
 
-function verdictLines(report: FileReport): string[] {
+function verdictLines(report: FileReport, strict: boolean): string[] {
   if (report.modules.length === 0) return [`${report.path}: ${NO_MODULE}`];
-  if (verdictStatus(report) === EXIT.ok) return [`${report.path}: OK`];
-  return report.modules.map((module) => `${moduleLabel(report, module)}: ${describeVerdict(module)}`);
+  if (verdictStatus(report, strict) === EXIT.ok) return [`${report.path}: OK`];
+  return report.modules.map((module) => {
+    const verdict = describeVerdict(module, strict);
+    // Whoever looks for OK must not find it for a file that fails.
+    return `${moduleLabel(report, module)}: ${strict && verdict === 'OK' ? 'valid, but another module of the file is not' : verdict}`;
+  });
 }
 
 /** Only BoringSSL has a choice, and SHA-512 is the one that its readers do not expect. */
 function printUnusualHashes(report: FileReport): void {
   for (const module of report.modules) {
-    if (module.hash === 'sha512') printError(`${moduleLabel(report, module)}: info: the hash is SHA-512`);
+    if (module.scheme === 'boringssl' && module.hash === 'sha512')
+      printError(`${moduleLabel(report, module)}: info: the hash is SHA-512`);
   }
 }
 
@@ -34,7 +39,7 @@ export const command = defineCommand({
       if (options.json) {
         printJson(report);
       } else {
-        if (!options.quiet || status !== EXIT.ok) print(...verdictLines(report));
+        if (!options.quiet || status !== EXIT.ok) print(...verdictLines(report, options.strict));
         if (!options.quiet) printUnusualHashes(report);
         printFindings(report, options);
       }

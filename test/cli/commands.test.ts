@@ -80,7 +80,18 @@ describe('verify', () => {
       status: 0,
       stderr: expect.stringContaining('warning:'),
     });
-    expect(incorekit('verify', '--strict', path).status).toBe(1);
+    expect(incorekit('verify', '--strict', path)).toMatchObject({
+      status: 1,
+      stdout: `${path}: FAILED: the digest matches, but --strict allows no warning (code-outside-range)\n`,
+    });
+  });
+
+  test('with --strict, does not say OK of the sound slice of a failing file', () => {
+    const path = corpusCopy('macho-fat');
+    incorekit('embed', '--arch', 'arm64', path);
+    const { status, stdout } = incorekit('verify', '--strict', path);
+    expect(stdout).toContain('valid, but another module of the file is not');
+    expect([status, stdout.includes('OK')]).toEqual([1, false]);
   });
 });
 

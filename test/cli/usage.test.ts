@@ -5,6 +5,7 @@ import { COMMANDS } from '../../cli/commands/index.js';
 import { complete } from '../../cli/completion.js';
 import { helpText } from '../../cli/help.js';
 import { helpRequest, parse } from '../../cli/parse.js';
+import { SCHEME_NAMES } from '../../src/index.js';
 import { ROOT } from '../support/files.js';
 import { incorekit, mustRun, programPath, runProgram } from '../support/run.js';
 
@@ -49,6 +50,7 @@ test.each([
     ['a'],
     { quiet: [true], 'dry-run': [true], output: ['out', 'other', 'third'] },
   ],
+  ['embed -oapp.so --map="a" b', ['b'], { output: ['app.so'], map: ['"a"'] }],
   ['--json embed --no-json verify', ['verify'], { json: [true, false] }],
 ])('%s is parsed', async (line, operands, given) => {
   expect(await parse(line.split(' '))).toMatchObject({
@@ -78,7 +80,7 @@ test.each([
   [['verify', '--arch', '--json', 'a'], '--arch needs a value'],
   [['verify', 'a', '--arch'], '--arch needs a value'],
   [['verify', '--arch=', 'a'], '--arch needs a value'],
-  [['verify', '--scheme', 'nss', 'a'], '--scheme takes one of openssl-fips, boringssl, go, not nss'],
+  [['verify', '--scheme', 'rot13', 'a'], `--scheme takes one of ${SCHEME_NAMES.join(', ')}, not rot13`],
   [['embed', '-o', 'out', 'a', 'b'], '--output takes only one FILE'],
 ])('%j is a usage error of one line', (args, message) => {
   const { status, stdout, stderr } = incorekit(...args);

@@ -9,5 +9,6 @@ export default async function setup() {
   const root = realpathSync(mkdtempSync(join(tmpdir(), 'incorekit-test-')));
   chmodSync(root, 0o755);
   process.env.INCOREKIT_TEST_FOLDER = root;
+  process.env.XDG_CACHE_HOME = join(root, 'cache');
   return () => rmSync(root, { recursive: true, force: true });
 }

@@ -94,7 +94,7 @@ describe.each([
       export const hex: string | undefined = digest('file')[0]?.digest;
       export const isSigned = (error: unknown) => error instanceof IncorekitError && error.code === 'signed';
       // @ts-expect-error There is no such scheme.
-      verify('file', { scheme: 'nss' });
+      verify('file', { scheme: 'rot13' });
       // @ts-expect-error A digest may be unknown.
       export const computed: string = verify('file').modules[0]!.computed;`;
     const files = ['consumer.mts', 'consumer.cts'];

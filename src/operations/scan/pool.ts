@@ -1,7 +1,6 @@
 import type { Worker } from 'node:worker_threads';
 import { take } from '../../image/memory.js';
-import { IncorekitError } from '../../io/errors.js';
-import { startWorker } from './threads.js';
+import { affordableThreads, startWorker } from './threads.js';
 import type { Outcome, Settings } from './outcome.js';
 import { Scanner, type BatchOutcome } from './scanner.js';
 import type { Task } from './walk.js';
@@ -33,7 +32,6 @@ export class Pool {
   /** In order, from the first whose outcome has not been given. */
   private readonly open: Batch[] = [];
   private readonly threads: Thread[] = [];
-  private failure: Error | undefined;
   private wake: () => void = () => undefined;
 
   constructor(
@@ -46,6 +44,8 @@ export class Pool {
     try {
       yield* this.runAlone(this.threadCount > 1 ? performance.now() + SOLO_MS : Infinity);
       if (this.nextBatch()) yield* this.runThreads();
+      // Whatever is left if no thread could start, or all have died.
+      yield* this.runAlone(Infinity);
     } finally {
       this.tasks.return?.();
       await Promise.all(this.threads.map(({ worker }) => worker.terminate()));
@@ -61,10 +61,10 @@ export class Pool {
   }
 
   private async *runThreads(): AsyncGenerator<Outcome> {
-    while (this.threads.length < this.threadCount) await this.startThread();
+    for (let left = affordableThreads(this.threadCount); left > 0; left--) await this.startThread();
     for (this.feedThreads(); this.open.length > 0; this.feedThreads()) {
-      if (this.failure) throw this.failure;
       if (this.open[0]?.outcome) yield* this.takeFinished();
+      else if (this.threads.length === 0) return;
       else await new Promise<void>((resolve) => (this.wake = resolve));
     }
   }
@@ -74,20 +74,27 @@ export class Pool {
       workerData: this.settings,
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
     };
-    const thread: Thread = { worker: await startWorker(options), batches: [] };
+    const worker = await startWorker(options);
+    if (!worker) return;
+    const thread: Thread = { worker, batches: [] };
     this.threads.push(thread);
-    thread.worker.on('message', (outcome: BatchOutcome) => {
+    worker.on('message', (outcome: BatchOutcome) => {
       const batch = thread.batches.shift();
       if (batch) this.finish(batch, outcome);
       // An idle thread must not keep the process alive if the caller drops the scan half-way.
-      if (thread.batches.length === 0) thread.worker.unref();
+      if (thread.batches.length === 0) worker.unref();
       this.wake();
     });
-    thread.worker.on('error', (cause) => {
-      this.failure = new IncorekitError('read-failed', `a thread of the scan failed: ${cause}`, { cause });
-      this.wake();
-    });
-    thread.worker.unref();
+    for (const event of ['error', 'exit']) worker.on(event, () => this.retire(thread));
+    worker.unref();
+  }
+
+  /** A thread that fails costs only time: its batches go to the others, or to the main thread. */
+  private retire(thread: Thread): void {
+    const index = this.threads.indexOf(thread);
+    if (index >= 0) this.threads.splice(index, 1);
+    for (const batch of thread.batches.splice(0)) delete batch.started;
+    this.wake();
   }
 
   private feedThreads(): void {

@@ -1,0 +1,30 @@
+import type { Plugin } from 'esbuild';
+import { createRequire, isBuiltin } from 'node:module';
+
+/** The ES module build of yargs finds its files by import.meta.url, which a CommonJS bundle lacks. */
+export const commonJsYargs: Plugin = {
+  name: 'commonjs-yargs',
+  setup(builder) {
+    const { resolve } = createRequire(import.meta.url);
+    builder.onResolve({ filter: /^yargs\/yargs$/ }, ({ path }) => ({ path: resolve(path) }));
+  },
+};
+
+/** An ES module has no `require`, so a CommonJS dependency gets Node's own modules through an import. */
+export const builtinsByImport: Plugin = {
+  name: 'builtins-by-import',
+  setup(builder) {
+    builder.onResolve({ filter: /^[\w:/]+$/ }, ({ path, kind, namespace }) => {
+      if (!isBuiltin(path)) return undefined;
+      const name = path.replace(/^node:/, '');
+      if (namespace === 'required') return { path: name, namespace: 'imported' };
+      return kind === 'require-call' ? { path: name, namespace: 'required' } : undefined;
+    });
+    builder.onLoad({ filter: /./, namespace: 'required' }, ({ path }) => ({
+      contents: `module.exports = require('${path}').default;`,
+    }));
+    builder.onLoad({ filter: /./, namespace: 'imported' }, ({ path }) => ({
+      contents: `export { default } from 'node:${path}';`,
+    }));
+  },
+};
