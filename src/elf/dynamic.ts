@@ -1,5 +1,6 @@
 import { LIMITS } from '../image/limits.js';
 import type { AddressSpace } from '../image/segments.js';
+import { StringTable } from '../image/strings.js';
 import { checkLimit, malformed } from '../io/errors.js';
 import type { Reader } from '../io/reader.js';
 import { PT_DYNAMIC, type Headers } from './headers.js';
@@ -7,6 +8,7 @@ import { EM_MIPS, EM_S390 } from './machines.js';
 
 export const DT = {
   NULL: 0,
+  NEEDED: 1,
   PLTRELSZ: 2,
   PLTGOT: 3,
   HASH: 4,
@@ -17,12 +19,19 @@ export const DT = {
   RELAENT: 9,
   STRSZ: 10,
   SYMENT: 11,
+  INIT: 12,
   SONAME: 14,
+  SYMBOLIC: 16,
   REL: 17,
   RELSZ: 18,
   RELENT: 19,
   PLTREL: 20,
   JMPREL: 23,
+  INIT_ARRAY: 25,
+  INIT_ARRAYSZ: 27,
+  FLAGS: 30,
+  PREINIT_ARRAY: 32,
+  PREINIT_ARRAYSZ: 33,
   RELRSZ: 35,
   RELR: 36,
   ANDROID_REL: 0x6000000f,
@@ -43,6 +52,7 @@ type Tag = keyof typeof DT;
 /** The dynamic table: what the loader reads, and all that is left once section headers are gone. */
 export class Dynamic {
   private readonly values = new Map<number, bigint>();
+  private readonly needed: bigint[] = [];
 
   constructor(
     private readonly headers: Headers,
@@ -57,6 +67,7 @@ export class Dynamic {
     const entries = table.fields(0, table.size, 'the dynamic table');
     for (let at = 0; at + 2 * word <= entries.length && entries.size(at) !== DT.NULL; at += 2 * word) {
       this.values.set(entries.size(at), entries.word(at + word));
+      if (entries.size(at) === DT.NEEDED) this.needed.push(entries.word(at + word));
     }
   }
 
@@ -79,6 +90,20 @@ export class Dynamic {
     const address = this.get(addressTag);
     if (address === undefined) return undefined;
     return this.space.table(address, Number(this.require(sizeTag)), `the DT_${addressTag} table`);
+  }
+
+  strings(): StringTable {
+    const names = this.table('STRTAB', 'STRSZ');
+    if (!names) throw malformed('the dynamic table lacks DT_STRTAB');
+    return new StringTable(names, 'the DT_STRTAB table');
+  }
+
+  names(tag: 'SONAME' | 'NEEDED'): string[] {
+    const last = this.get(tag);
+    if (last === undefined) return [];
+    checkLimit('needed libraries', this.needed.length, LIMITS.neededLibraries);
+    const strings = this.strings();
+    return (tag === 'NEEDED' ? this.needed : [last]).map((offset) => strings.at(Number(offset)));
   }
 
   /** No tag gives the number of symbols, but the hash tables cover all that can be looked up. */

@@ -1,7 +1,8 @@
 import type { ImageSymbol } from '../image/image.js';
-import { StringTable } from '../image/strings.js';
+import { LIMITS } from '../image/limits.js';
+import { isMarked, StringTable } from '../image/strings.js';
 import type { EntryTable } from '../image/symbols.js';
-import { malformed } from '../io/errors.js';
+import { checkLimit, malformed } from '../io/errors.js';
 import type { Fields, Reader } from '../io/reader.js';
 import type { Dynamic } from './dynamic.js';
 import {
@@ -125,6 +126,23 @@ export class ElfSymbols implements EntryTable {
     return { name, address: thumb ? address & ~1n : address, size, kind, thumb, local };
   }
 
+  /** The names that other images must define: all, or those that contain one of `fragments`. */
+  undefinedNames(fragments?: readonly string[]): string[] {
+    const marks = fragments && this.strings.offsetsContaining(fragments);
+    if (fragments && !marks) return [];
+    const names = new Set<string>();
+    const sectionAt = this.entries.layout.wordSize === 8 ? 6 : 14;
+    for (const run of this.entries.entries(this.entrySize, 'the symbol table')) {
+      for (let at = 0; at < run.length; at += this.entrySize) {
+        const name = run.u32(at);
+        if (name === 0 || run.u16(at + sectionAt) !== SHN_UNDEF || (marks && !isMarked(marks, name)))
+          continue;
+        checkLimit('imports', names.add(this.strings.at(name)).size, LIMITS.imports);
+      }
+    }
+    return [...names];
+  }
+
   referent(index: number): Referent {
     const run = this.cached.fields(index * this.entrySize, this.entrySize, `a relocation's symbol ${index}`);
     const entry = this.entry(run, 0, index);
@@ -152,8 +170,6 @@ export function dynamicSymbols(headers: Headers, dynamic: Dynamic, count?: numbe
   const entrySize = symbolSize(headers.reader);
   checkEntrySize(what, Number(dynamic.get('SYMENT') ?? entrySize), entrySize);
   const rest = dynamic.space.from(dynamic.require('SYMTAB'), what);
-  const names = dynamic.table('STRTAB', 'STRSZ');
-  if (!names) throw malformed('the dynamic table lacks DT_STRTAB');
   const entries = count === undefined ? rest : rest.slice(0, count * entrySize, what);
-  return new ElfSymbols(headers, entries, new StringTable(names, 'the DT_STRTAB table'));
+  return new ElfSymbols(headers, entries, dynamic.strings());
 }

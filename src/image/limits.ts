@@ -7,6 +7,8 @@ export const LIMITS = {
   dynamicEntries: 65_536,
   /** Packed formats can describe any number in a few bytes. */
   relocations: 50_000_000,
+  neededLibraries: 4096,
+  imports: 250_000,
   signatureBlobs: 64,
   matchingSymbols: 250_000,
   matchingNameBytes: 64 * 1024 * 1024,

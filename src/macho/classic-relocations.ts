@@ -2,6 +2,7 @@ import type { Relocation } from '../image/image.js';
 import { lengthOf } from '../image/memory.js';
 import { malformed } from '../io/errors.js';
 import type { Fields, Reader } from '../io/reader.js';
+import { MH_KEXT_BUNDLE } from './commands.js';
 import { bound, type FixupContext } from './fixups.js';
 import { SECTION_TYPE, type SectionHeader } from './layout.js';
 import { describeMachine } from './machines.js';
@@ -143,7 +144,8 @@ export function* classicRelocations(context: FixupContext): Generator<Relocation
   const { commands, segmentHeaders, sectionHeaders } = context.slice;
   const names = new NameList(context.slice);
   for (const section of sectionHeaders) yield* indirectSymbols(context, names, section);
-  const fromWritable = describeMachine(commands).cpu === 'x86_64' || commands.flags & MH_SPLIT_SEGS;
+  const isUser64 = describeMachine(commands).cpu === 'x86_64' && commands.fileType !== MH_KEXT_BUNDLE;
+  const fromWritable = isUser64 || commands.flags & MH_SPLIT_SEGS;
   const origin = segmentHeaders.find(({ writable }) => writable || !fromWritable)?.start ?? 0n;
   const external = commands.data('LC_DYSYMTAB', 64, 'the table of external relocations', ENTRY_SIZE);
   const local = commands.data('LC_DYSYMTAB', 72, 'the table of local relocations', ENTRY_SIZE);

@@ -126,12 +126,30 @@ function isStripped({ commands }: Slice): boolean {
   return !counts || counts.u32(12) <= 1 || counts.u32(20) <= 1;
 }
 
+function exportTrie({ commands }: Slice): Reader | undefined {
+  const what = 'the export trie';
+  return commands.data('LC_DYLD_EXPORTS_TRIE', 8, what) ?? commands.data('LC_DYLD_INFO', 40, what);
+}
+
+/** Before the trie, and still in kernel extensions, the loader looks names up in the symbol table. */
+export function loaderReadsSymbols({ commands }: Slice): boolean {
+  return (['LC_DYLD_INFO', 'LC_DYLD_EXPORTS_TRIE', 'LC_DYLD_CHAINED_FIXUPS'] as const).every(
+    (name) => !commands.one(name),
+  );
+}
+
+export function exportSource(slice: Slice): SymbolSource {
+  const trie = exportTrie(slice);
+  if (trie) return trieSource(slice, trie);
+  if (!loaderReadsSymbols(slice)) return () => [];
+  const listed = entrySource(new NameList(slice));
+  return function* (query) {
+    for (const symbol of listed(query)) if (!symbol.local) yield symbol;
+  };
+}
+
 export function symbolSources(slice: Slice): SymbolSource[] {
-  const { commands } = slice;
   const sources = [entrySource(new NameList(slice))];
-  if (slice.debugOnly || !isStripped(slice)) return sources;
-  const trie =
-    commands.data('LC_DYLD_EXPORTS_TRIE', 8, 'the export trie') ??
-    commands.data('LC_DYLD_INFO', 40, 'the export trie');
+  const trie = slice.debugOnly || !isStripped(slice) ? undefined : exportTrie(slice);
   return trie ? [...sources, trieSource(slice, trie)] : sources;
 }

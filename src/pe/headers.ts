@@ -41,7 +41,17 @@ export interface CoffHeader {
   readonly symbolSize: 18 | 20;
 }
 
-const DIRECTORIES = { export: 0, import: 1, certificate: 4, 'base relocation': 5, debug: 6 } as const;
+const DIRECTORIES = {
+  export: 0,
+  import: 1,
+  certificate: 4,
+  'base relocation': 5,
+  debug: 6,
+  TLS: 9,
+  'load configuration': 10,
+  'import address': 12,
+  CLR: 14,
+} as const;
 export type DirectoryName = keyof typeof DIRECTORIES;
 
 export interface Directory {

@@ -5,6 +5,7 @@ import type { Sieve } from '../image/sieve.js';
 import { hex, malformed } from '../io/errors.js';
 import type { Directories } from './directories.js';
 import type { CoffHeader } from './headers.js';
+import { importSlots } from './imports.js';
 import type { SectionHeader } from './layout.js';
 import { CoffSymbols } from './symbols.js';
 
@@ -74,40 +75,13 @@ function* baseRelocations(image: Directories, sieve: Sieve): Generator<Relocatio
   }
 }
 
-const IMPORT_DESCRIPTOR_SIZE = 20;
-const HINT_SIZE = 2;
-
-/** The loader fills in the import address table wherever the image lies. */
-function* importSlots(image: Directories, sieve: Sieve): Generator<Relocation> {
-  const entry = image.optional.directory('import');
-  if (!entry) return;
-  const descriptors = image.from(entry.address, 'the import table');
-  const size = descriptors.layout.wordSize;
-  const spend = relocationBudget(image.coff.reader);
-  for (let at = 0; descriptors.contains(at, IMPORT_DESCRIPTOR_SIZE); at += IMPORT_DESCRIPTOR_SIZE) {
-    const descriptor = descriptors.fields(at, IMPORT_DESCRIPTOR_SIZE, 'an import descriptor');
-    const slots = descriptor.u32(16);
-    if (slots === 0 || descriptor.u32(12) === 0) return;
-    const lookups = image.from(descriptor.u32(0) || slots, 'an import lookup table');
-    const first = Number(image.address(slots));
-    if (!sieve(first, lookups.size)) continue;
-    for (let offset = 0; lookups.contains(offset, size); offset += size) {
-      const lookup = lookups.fields(offset, size, 'an import').word(0);
-      if (lookup === 0n) break;
-      spend(1);
-      if (!sieve(first + offset)) continue;
-      const byOrdinal = lookup >> BigInt(8 * size - 1) === 1n;
-      const symbol = byOrdinal
-        ? `#${lookup & 0xffffn}`
-        : image.name(Number(lookup) + HINT_SIZE, 'an import name');
-      yield { address: image.address(slots + offset), size, type: 'import address', kind: 'import', symbol };
-    }
-  }
-}
-
 export function* imageRelocations(image: Directories, sieve: Sieve): Generator<Relocation> {
   yield* baseRelocations(image, sieve);
-  yield* importSlots(image, sieve);
+  // The loader fills in the import address table wherever the image lies.
+  const size = image.coff.reader.layout.wordSize;
+  for (const { address, name } of importSlots(image, sieve)) {
+    yield { address, size, type: 'import address', kind: 'import', symbol: name };
+  }
 }
 
 const ENTRY_SIZE = 10;

@@ -1,0 +1,62 @@
+import { constructorLists, readFunctionTables, type FunctionTable } from '../image/function-tables.js';
+import type { Image } from '../image/image.js';
+import { lazy } from '../image/lazy.js';
+import type { Initializers, LoaderView } from '../image/loader.js';
+import { entrySource, symbolTable } from '../image/symbols.js';
+import type { Dynamic } from './dynamic.js';
+import type { Headers } from './headers.js';
+import { dynamicSymbols, type ElfSymbols } from './symbols.js';
+
+const ARRAY_TAGS = ['PREINIT_ARRAY', 'INIT_ARRAY'] as const;
+const ARRAY_SECTIONS = ['.preinit_array', '.init_array'];
+
+function dynamicArrays(dynamic: Dynamic): FunctionTable[] {
+  return ARRAY_TAGS.flatMap((tag) => {
+    const [start, size] = [dynamic.get(tag), dynamic.get(`${tag}SZ`)];
+    if (start === undefined || !size) return [];
+    return { name: `DT_${tag}`, start, end: start + size, certain: true };
+  });
+}
+
+/** Only a static program's own code knows where its arrays are. */
+function sectionArrays({ sections }: Image): FunctionTable[] {
+  return ARRAY_SECTIONS.flatMap((wanted) => {
+    const section = sections.find(({ name }) => name === wanted);
+    return section ? { ...section, certain: false } : [];
+  });
+}
+
+function initializersOf(image: Image, dynamic: Dynamic | undefined): Initializers {
+  const init = dynamic?.get('INIT');
+  // It is `_init` that walks .ctors.
+  const writable = init !== undefined || !dynamic ? image.segments.filter((segment) => segment.writable) : [];
+  const { functions, complete } = readFunctionTables(image, [
+    ...(dynamic ? dynamicArrays(dynamic) : sectionArrays(image)),
+    ...constructorLists(image, writable, '.ctors'),
+  ]);
+  const first = init ? [{ address: init, table: 'DT_INIT', certain: true }] : [];
+  return { functions: [...first, ...functions], complete: complete && dynamic !== undefined };
+}
+
+/** The dynamic symbols as the loader finds them: through PT_DYNAMIC, whatever the section headers say. */
+export function loadedSymbols(headers: Headers, dynamic: Dynamic | undefined): ElfSymbols | undefined {
+  if (dynamic?.get('SYMTAB') === undefined) return undefined;
+  return dynamicSymbols(headers, dynamic, dynamic.symbolCount());
+}
+
+export function elfLoaderView(
+  image: () => Image,
+  dynamic: () => Dynamic | undefined,
+  symbols: () => ElfSymbols | undefined,
+): LoaderView {
+  return {
+    libraryName: () => dynamic()?.names('SONAME').at(-1),
+    neededLibraries: () => dynamic()?.names('NEEDED') ?? [],
+    imports: (fragments) => (symbols()?.undefinedNames(fragments) ?? []).map((name) => ({ name })),
+    exports: symbolTable(() => {
+      const table = symbols();
+      return table ? [entrySource(table)] : [];
+    }),
+    initializers: lazy(() => initializersOf(image(), dynamic())),
+  };
+}
