@@ -16,6 +16,7 @@ import {
   type Headers,
 } from './headers.js';
 import { isDebugOnly, placeObjectSections, readSections, readSegments } from './layout.js';
+import { elfLoaderView, loadedSymbols } from './loader.js';
 import { describeMachine, EM_PPC64 } from './machines.js';
 import { readBuildId } from './notes.js';
 import { dynamicRelocations, sectionRelocations } from './relocations.js';
@@ -77,6 +78,12 @@ export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
     encrypted: [],
     debugOnly,
     symbols: symbolTable(() => symbolTables(headers, dynamic).map(entrySource)),
+    loader: elfLoaderView(
+      () => image,
+      dynamic,
+      lazy(() => loadedSymbols(headers, dynamic())),
+    ),
+    damage: () => [],
     buildId: () => readBuildId(headers),
     relocations: (within) =>
       relocationsWithin(within, (sieve) => {

@@ -1,5 +1,6 @@
 import type { Edit } from '../io/edits.js';
 import type { Layout, Reader } from '../io/reader.js';
+import type { LoaderView } from './loader.js';
 
 export type Format = 'elf' | 'macho' | 'pe';
 
@@ -107,7 +108,11 @@ export interface Image {
   readonly encrypted: readonly AddressRange[];
   /** A debug file or dSYM: it has a build's addresses and symbols, but none of its bytes. */
   readonly debugOnly: boolean;
+  /** All names, most of which no loader reads: they are leads. */
   readonly symbols: SymbolTable;
+  readonly loader: LoaderView;
+  /** What is wrong with the tables that no loader reads, as far as they have been read. It was left out. */
+  damage(): readonly string[];
   /** The GNU build ID, Mach-O UUID or CodeView GUID and age, in hex. */
   buildId(): string | undefined;
   /**

@@ -1,5 +1,6 @@
 import type { Image, Relocation } from '../image/image.js';
 import { lazy } from '../image/lazy.js';
+import { NO_LOADER } from '../image/loader.js';
 import { relocationBudget, relocationsWithin } from '../image/relocations.js';
 import { symbolTable } from '../image/symbols.js';
 import type { Reader } from '../io/reader.js';
@@ -9,6 +10,7 @@ import { Commands, layoutOf, MH_EXECUTE, MH_OBJECT, MH_PRELOAD } from './command
 import { readSlices } from './fat.js';
 import { importLookUp, type FixupContext } from './fixups.js';
 import { encryptedRanges, readSlice } from './layout.js';
+import { machOLoaderView } from './loader.js';
 import { describeMachine, entryPointOf } from './machines.js';
 import { opcodeFixups } from './opcode-fixups.js';
 import { CodeSignature } from './signature.js';
@@ -47,7 +49,7 @@ function readImage(reader: Reader): Image {
   const symbols = symbolTable(() => symbolSources(slice));
   const lookUp = importLookUp(symbols);
   const signature = lazy(() => (slice.debugOnly ? undefined : CodeSignature.read(commands)));
-  return {
+  const image: Image = {
     format: 'macho',
     ...describeMachine(commands),
     layout: reader.layout,
@@ -61,12 +63,15 @@ function readImage(reader: Reader): Image {
     encrypted: encryptedRanges(slice),
     debugOnly: slice.debugOnly,
     symbols,
+    loader: slice.debugOnly || fileType === MH_OBJECT ? NO_LOADER : machOLoaderView(() => image, slice),
+    damage: () => [],
     buildId: () => commands.one('LC_UUID')?.slice(8, 16, 'the UUID').bytes.toString('hex'),
     relocations: (within) =>
       relocationsWithin(within, (sieve) => fixups({ slice, sieve, lookUp, spend: relocationBudget(reader) })),
     signature,
     followUpEdits: (edits) => signature()?.refresh(edits) ?? [],
   };
+  return image;
 }
 
 export function readMachO(file: Reader, magic: Buffer): Image[] | undefined {

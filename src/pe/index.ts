@@ -1,4 +1,5 @@
 import type { Image, Placement, Segment } from '../image/image.js';
+import { NO_LOADER } from '../image/loader.js';
 import { relocationsWithin } from '../image/relocations.js';
 import { AddressSpace, arrangeSegments } from '../image/segments.js';
 import { symbolTable } from '../image/symbols.js';
@@ -16,6 +17,7 @@ import {
   readSectionHeaders,
   type SectionHeader,
 } from './layout.js';
+import { peLoaderView } from './loader.js';
 import { imageRelocations, objectRelocations } from './relocations.js';
 import { CoffSymbols } from './symbols.js';
 
@@ -68,7 +70,7 @@ function readImage(coff: CoffHeader, optional: OptionalHeader): Image {
   const common = commonParts(coff, sections, imageSegments(coff, optional, sections));
   const directories = new Directories(coff, optional, new AddressSpace(reader, common.segments));
   const debugOnly = isDebugOnly(sections);
-  return {
+  const image: Image = {
     ...common,
     kind: coff.characteristics & IMAGE_FILE_DLL ? 'library' : 'executable',
     placement: { base: optional.base, moves: mobility(coff, optional) },
@@ -78,12 +80,15 @@ function readImage(coff: CoffHeader, optional: OptionalHeader): Image {
       ...(hasSymbolTable(coff) ? [new CoffSymbols(coff, sections).source] : []),
       ...(debugOnly ? [] : [exportSource(directories)]),
     ]),
+    loader: debugOnly ? NO_LOADER : peLoaderView(() => image, directories),
+    damage: () => [],
     buildId: () => directories.codeViewId(),
     relocations: (within) =>
       relocationsWithin(within, (sieve) => (debugOnly ? [] : imageRelocations(directories, sieve))),
     signature: () => readAuthenticode(reader, optional),
     followUpEdits: (edits) => checksumEdits(reader, optional, edits),
   };
+  return image;
 }
 
 function readObject(coff: CoffHeader): Image {
@@ -97,6 +102,8 @@ function readObject(coff: CoffHeader): Image {
     entryPoint: undefined,
     debugOnly: false,
     symbols: symbolTable(() => [new CoffSymbols(coff, sections).source]),
+    loader: NO_LOADER,
+    damage: () => [],
     buildId: () => undefined,
     relocations: (within) =>
       relocationsWithin(within, (sieve) => objectRelocations(coff, sections, space, sieve)),
