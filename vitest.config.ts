@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -15,6 +16,9 @@ export default defineConfig(({ mode }) => {
       include: [system ? 'test/system/**/*.test.ts' : 'test/**/*.test.ts'],
       exclude: system ? [] : ['test/system/**'],
       globalSetup: 'test/support/global-setup.ts',
+      // By default one core is left idle, and each file loads the source anew.
+      maxWorkers: availableParallelism(),
+      isolate: false,
       testTimeout: timeout,
       hookTimeout: timeout,
     },

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { withAnalyses, type Analysis } from '../analysis/analyze.js';
 import { checkSignature } from '../audit/stale-signature.js';
-import type { Image, Placement, Signature } from '../image/image.js';
+import type { Image } from '../image/image.js';
 import { readMemory } from '../image/memory.js';
 import { hex, IncorekitError } from '../io/errors.js';
 import { isSameFile } from '../io/file-source.js';
@@ -24,17 +24,20 @@ export interface InspectOptions extends Options {
 /** A whole file, or a slice of a fat one. */
 export interface ImageReport {
   readonly arch: string;
-  readonly kind: Image['kind'];
+  readonly kind: 'executable' | 'library' | 'object';
   readonly bits: number;
   readonly byteOrder: 'little' | 'big';
   /** Its place in the file. */
   readonly offset: number;
   readonly length: number;
   readonly base: string;
-  readonly moves: Placement['moves'];
+  readonly moves: 'never' | 'maybe' | 'always';
   readonly buildId: string | null;
   /** `current`: the signed hashes match the file. It says nothing of the signer. */
-  readonly signature: { readonly kind: Signature['kind'] | 'unreadable'; readonly current: boolean } | null;
+  readonly signature: {
+    readonly kind: 'ad-hoc' | 'certificate' | 'unreadable';
+    readonly current: boolean;
+  } | null;
   /** Where the file holds what the loader maps. */
   readonly segments: readonly { offset: number; length: number; access: string }[];
 }

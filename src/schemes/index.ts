@@ -10,7 +10,12 @@ export const SCHEMES = {
   go,
 } satisfies Record<string, Scheme>;
 
-export type SchemeName = keyof typeof SCHEMES;
+/** Its result is typed by the names alone, which keeps the schemes themselves out of the public types. */
+function namesOf<Name extends string>(table: Record<Name, Scheme>): readonly Name[] {
+  return Object.freeze(Object.keys(table) as Name[]);
+}
 
 /** What the option `scheme` takes. */
-export const SCHEME_NAMES: readonly SchemeName[] = Object.freeze(Object.keys(SCHEMES) as SchemeName[]);
+export const SCHEME_NAMES = namesOf(SCHEMES);
+
+export type SchemeName = (typeof SCHEME_NAMES)[number];

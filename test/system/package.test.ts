@@ -1,4 +1,14 @@
-import { copyFileSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { isUtf8 } from 'node:buffer';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -37,21 +47,66 @@ function withoutCompiler() {
   return { PATH };
 }
 
-function pack(checkout: string): string {
+let tarball: string;
+
+beforeAll(() => {
+  const checkout = snapshot();
   symlinkSync(join(ROOT, 'node_modules'), join(checkout, 'node_modules'));
-  return join(checkout, npm(checkout, ['pack', '--silent']).trim().split('\n').at(-1)!);
-}
+  tarball = join(checkout, npm(checkout, ['pack', '--silent']).trim().split('\n').at(-1)!);
+});
+
+describe('the tarball', () => {
+  test.each([
+    ['publint', ['--strict'], /All good|Suggestions/],
+    ['attw', [], /No problems found/],
+  ])('passes %s', (tool, flags, verdict) => {
+    expect(mustRun(join(ROOT, 'node_modules/.bin', tool), [tarball, ...flags])).toMatch(verdict);
+  });
+
+  test('holds the JSON Schema, and nothing but text', () => {
+    const folder = tempFolder();
+    mustRun('tar', ['-xf', tarball, '-C', folder]);
+    const names = readdirSync(folder, { recursive: true, encoding: 'utf8' });
+    const files = names.filter((name) => statSync(join(folder, name)).isFile());
+    const isText = (bytes: Buffer) => isUtf8(bytes) && !bytes.includes(0);
+    expect(files).toContain('package/schema/report.schema.json');
+    expect(files.filter((name) => !isText(readFileSync(join(folder, name))))).toEqual([]);
+  });
+});
+
+describe.each([22, 24])('under Node %i', (major) => {
+  let project: string;
+  // The package `node` installs this one, by a script.
+  const runtime = `node-${process.platform}-${process.arch}`;
+  const node = () => join(project, 'node_modules', runtime, 'bin/node');
+
+  beforeAll(() => {
+    project = projectWith([tarball, `${runtime}@${major}`]);
+    expect(mustRun(node(), ['--version'])).toMatch(`v${major}.`);
+  });
+
+  testEveryProgram((name) => [node(), join(project, 'node_modules/incorekit/dist/bin', `${name}.js`)]);
+
+  test("a program starts from Node's own compile cache the second time", () => {
+    const args = [join(project, 'node_modules/.bin/incorekit'), 'digest', corpusPath(NAME)];
+    const env = { XDG_CACHE_HOME: tempFolder(), NODE_DEBUG_NATIVE: 'COMPILE_CACHE' };
+    const [first, second] = [runTool(node(), args, { env }), runTool(node(), args, { env })];
+    expect(first.stderr).not.toMatch(/programs.js was accepted/);
+    expect(second.stderr).toMatch(/programs.js was accepted/);
+    expect(second.stdout).toContain(corpusModule(NAME).digest);
+  });
+});
 
 describe.each([
-  ['npm pack', pack],
-  ['a git+file URL', (checkout: string) => `git+${pathToFileURL(checkout).href}`],
+  ['npm pack', () => tarball],
+  ['a git+file URL', () => `git+${pathToFileURL(snapshot()).href}`],
 ])('installed with no compiler from %s', (_, specifierOf) => {
   let project: string;
   const node = (...args: string[]) => mustRun(process.execPath, args, { cwd: project });
 
   beforeAll(() => {
     const tools = ['typescript', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
-    project = projectWith([specifierOf(snapshot()), ...tools], withoutCompiler());
+    project = projectWith([specifierOf(), ...tools], withoutCompiler());
   });
 
   testEveryProgram((name) => [join(project, 'node_modules/.bin', name)]);
@@ -85,6 +140,25 @@ describe.each([
     const output = node(`--input-type=${type}`, '-e', script, corpusPath(NAME));
     expect(output).toBe(`${corpusModule(NAME).digest}\ntrue not-found\nunpatched\n`);
   });
+
+  test.each(['mts', 'cts'])(
+    'a program in a .%s file, written for the first release, compiles and runs',
+    (extension) => {
+      copyFileSync(join(ROOT, 'test/release/consumer.ts'), join(project, `released.${extension}`));
+      node(
+        'node_modules/typescript/bin/tsc',
+        '--strict',
+        '--module',
+        'node16',
+        '--skipLibCheck',
+        `released.${extension}`,
+      );
+      const program = `released.${extension.replace('t', 'j')}`;
+      expect(node(program, corpusPath(NAME), corpusModule(NAME).digest!, join(tempFolder(), 'copy'))).toBe(
+        'done\n',
+      );
+    },
+  );
 
   test('the type declarations hold under a strict consumer of either kind', () => {
     const source = `
