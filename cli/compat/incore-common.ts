@@ -39,8 +39,15 @@ async function onlyDigest(path: string): Promise<string> {
   throw new IncorekitError('usage', `has a digest for each of ${arches}; use incorekit digest to print them`);
 }
 
-/** `incore` and `msincore` differ only in their usage line. */
-export async function runIncore(args: readonly string[], usage: string): Promise<number> {
+/** Deals with the files that one tool treats in its own way. Returns the exit status if this is one. */
+export type OwnCases = (path: string, printsOnly: boolean) => number | undefined;
+
+/** `incore`, `msincore` and `incore6x` take the same arguments. */
+export async function runIncore(
+  args: readonly string[],
+  usage: string,
+  ownCases?: OwnCases,
+): Promise<number> {
   const path = args.at(-1);
   const printsOnly = args.length > 1;
   const hasKnownFlag = args[0] === '-dso' || args[0] === '-exe';
@@ -50,6 +57,8 @@ export async function runIncore(args: readonly string[], usage: string): Promise
     return USAGE_STATUS;
   }
   try {
+    const status = ownCases?.(path, printsOnly);
+    if (status !== undefined) return status;
     if (printsOnly) writeOutput(await onlyDigest(path));
     else await embedAndWarn(path);
     return 0;
