@@ -5,10 +5,13 @@ import subprocess
 import tempfile
 from struct import unpack_from
 
+import unicorn as uc
+
 import machine
 
 FAT_MAGIC, FAT_MAGIC_64, MH_MAGIC_64 = 0xCAFEBABE, 0xCAFEBABF, 0xFEEDFACF
-CPUS = {0x01000007: machine.X64_SYSV, 0x0100000C: machine.ARM64, 0x0200000C: machine.ARM64}
+DARWIN_SYSTEM_CALLS = {1: "exit", 4: "write"}
+CPUS = {12: machine.THUMB, 0x01000007: machine.X64_SYSV, 0x0100000C: machine.ARM64, 0x0200000C: machine.ARM64}
 MH_EXECUTE, MH_PIE = 2, 0x200000
 LC_SEGMENT, LC_SEGMENT_64, LC_CODE_SIGNATURE = 1, 0x19, 0x1D
 LC_MAIN, LC_DYLD_CHAINED_FIXUPS = 0x80000028, 0x80000034
@@ -85,6 +88,12 @@ def run(data, slice_index, ignore_signature):
     magic, cpu_type, file_type, count, flags = unpack_from("<II4xII4xI", data)
     wide = magic == MH_MAGIC_64
     vm = machine.Machine(CPUS[cpu_type], 8 if wide else 4)
+    if vm.cpu is machine.THUMB:  # It has no stubs, so it asks the kernel itself.
+
+        def on_system_call(emulator, _number, _data):
+            vm.serve(DARWIN_SYSTEM_CALLS[emulator.reg_read(uc.arm_const.UC_ARM_REG_R12)])
+
+        vm.emulator.hook_add(uc.UC_HOOK_INTR, on_system_call)
     slide = SLIDE if file_type != MH_EXECUTE or flags & MH_PIE else 0
 
     commands = list(load_commands(data, 32 if wide else 28, count))
