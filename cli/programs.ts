@@ -5,6 +5,7 @@ export const PROGRAMS = new Map<string, () => Promise<{ main: Main }>>([
   ['incorekit', () => import('./incorekit.js')],
   ['incore', () => import('./compat/incore.js')],
   ['msincore', () => import('./compat/msincore.js')],
+  ['incore6x', () => import('./compat/incore6x.js')],
   ['incore_macho', () => import('./compat/incore_macho.js')],
   ['fips_standalone_sha1', () => import('./compat/fips_standalone_sha1.js')],
   ['fipsld', () => import('./compat/fipsld.js')],

@@ -4,6 +4,7 @@ import { IncorekitError } from '../io/errors.js';
 import type { Reader } from '../io/reader.js';
 import { readMachO } from '../macho/index.js';
 import { readPe } from '../pe/index.js';
+import { readTiCoff } from '../ticoff/index.js';
 
 interface Container {
   readonly format: Format;
@@ -15,6 +16,7 @@ const CONTAINERS: readonly Container[] = [
   { format: 'elf', read: readElf },
   { format: 'macho', read: readMachO },
   { format: 'pe', read: readPe },
+  { format: 'ticoff', read: readTiCoff },
 ];
 
 /** Enough for each format to recognise its own. Shorter files are padded with zeros. */

@@ -9,6 +9,7 @@ const EXECUTE_ONLY_CURES = {
   elf: 'Link with -Wl,--no-execute-only, or give the segment the R flag in the linker script',
   macho: 'Link with -segprot and rx for that segment',
   pe: 'Link with /SECTION:NAME,ER for that section',
+  ticoff: 'Give that memory range the R attribute in the linker command file',
 } as const;
 
 function finding(severity: Finding['severity'], span: AddressRange, problem: string): Finding {

@@ -2,7 +2,7 @@ import type { Edit } from '../io/edits.js';
 import type { Layout, Reader } from '../io/reader.js';
 import type { LoaderView } from './loader.js';
 
-export type Format = 'elf' | 'macho' | 'pe';
+export type Format = 'elf' | 'macho' | 'pe' | 'ticoff';
 
 /** An instruction set. Word size and byte order are in the image's layout. */
 export type Cpu =

@@ -18,6 +18,7 @@ const CURES = {
     '-fno-reorder-functions -fno-reorder-blocks-and-partition, and link it as one object with no ordering file',
   macho: 'Build the module without -flto or cold splitting, and link it as one object with no -order_file',
   pe: 'Build the module without /GL or profile-guided optimisation, and link it without /LTCG or /ORDER',
+  ticoff: 'Link the module as the one object that its fipscanister.cmd makes',
 } as const;
 
 const DESCRIPTORS =
