@@ -38,6 +38,9 @@ function resolve(
   addend?: bigint,
 ): Relocation {
   const place = referent?.name ? { address, size, type, symbol: referent.name } : { address, size, type };
+  if (/IREL(ATIVE)?$/.test(type)) {
+    return { ...place, kind: 'other', resolver: addend ?? space.stored(address, size) };
+  }
   if (effect === 'other' || referent?.indirect) return { ...place, kind: 'other' };
   const origin = referent && effect !== 'relative' ? referent.address : 0n;
   if (origin === undefined) return { ...place, kind: 'import' };

@@ -72,6 +72,8 @@ export interface Relocation {
   /** For `internal`: the link-time address that is stored, whatever the file holds in place. */
   readonly target?: bigint;
   readonly symbol?: string;
+  /** For an indirect function of this image: the code that chooses what is stored. */
+  readonly resolver?: bigint;
 }
 
 export interface Placement {
