@@ -4,6 +4,7 @@ export type { Input, Options } from './analysis/options.js';
 export type {
   FileReport,
   FileStatus,
+  LayerReport,
   ModuleReport,
   ModuleStatus,
   RangeReport,

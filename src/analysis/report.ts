@@ -56,6 +56,18 @@ export interface Unexamined {
   readonly named?: true;
 }
 
+/** The layer of a container image that a file comes from. */
+export interface LayerReport {
+  /** As the image names the layer, such as `sha256:` and 64 digits. */
+  readonly digest: string;
+  /** The lowest layer is 0. */
+  readonly index: number;
+  /** Such as `linux/arm64`, where the image says it. */
+  readonly platform?: string;
+  /** A later layer replaces or deletes the file. */
+  readonly hidden?: true;
+}
+
 export interface FileReport {
   readonly schema: 1;
   /** Null for bytes in memory. */
@@ -66,6 +78,7 @@ export interface FileReport {
   readonly error?: { readonly code: ErrorCode; readonly message: string };
   /** There are then no modules, and the status is `undetermined`, unless there is an `error` too. */
   readonly unexamined?: Unexamined;
+  readonly layer?: LayerReport;
 }
 
 const WORST_FIRST: readonly ModuleStatus[] = ['mismatch', 'unpatched', 'undetermined', 'valid'];
