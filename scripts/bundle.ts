@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { COMMANDS } from '../cli/commands/index.js';
 import { PROGRAMS } from '../cli/programs.js';
 import { licenceComment } from './licences.js';
-import { builtinsByImport, commonJsYargs } from './plugins.js';
+import { builtinsByImport, commonJsYargs, deferredImports } from './plugins.js';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const DIST = join(ROOT, 'dist');
@@ -42,6 +42,7 @@ async function bundle(
     banner: { js: `"use strict";\nconst WORKER_FILE = ${workerFile};` },
     logLevel: 'warning',
     ...options,
+    plugins: [deferredImports, ...(options.plugins ?? [])],
     write: false,
     metafile: true,
   });

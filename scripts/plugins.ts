@@ -1,4 +1,5 @@
 import type { Plugin } from 'esbuild';
+import { readFile } from 'node:fs/promises';
 import { createRequire, isBuiltin } from 'node:module';
 
 /** The ES module build of yargs finds its files by import.meta.url, which a CommonJS bundle lacks. */
@@ -26,5 +27,22 @@ export const builtinsByImport: Plugin = {
     builder.onLoad({ filter: /./, namespace: 'imported' }, ({ path }) => ({
       contents: `export { default } from 'node:${path}';`,
     }));
+  },
+};
+
+const DEFERRED_IMPORT = /^import \* as (\w+) from ('[^']+'); \/\/ deferred$/gm;
+
+/**
+ * Gives `import * as name from './file.js'; // deferred` the meaning of `import defer`, which esbuild cannot
+ * bundle: the file runs when one of its exports is first used. Unlike import(), it suits synchronous code.
+ */
+export const deferredImports: Plugin = {
+  name: 'deferred-imports',
+  setup(builder) {
+    builder.onLoad({ filter: /\.ts$/, namespace: 'file' }, async ({ path }) => {
+      const source = await readFile(path, 'utf8');
+      const lazily = 'const $1 = new Proxy({}, { get: (_, name) => require($2)[name] });';
+      return { contents: source.replace(DEFERRED_IMPORT, lazily), loader: 'ts' };
+    });
   },
 };

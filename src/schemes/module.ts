@@ -120,6 +120,8 @@ export interface Module {
   /** Present when it is certain. */
   readonly slot?: Slot | undefined;
   readonly fileSlot?: FileSlot | undefined;
+  /** The variable into which start-up code decodes the slot, and with which the check then compares. */
+  readonly runTimeCopy?: AddressRange | undefined;
   readonly sideFile?: SideFile | undefined;
   readonly covers?: readonly CoveredFile[];
   /** For a module that takes more to seal than a digest in its slot. */
