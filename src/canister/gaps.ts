@@ -1,0 +1,111 @@
+import { alignUp } from '../image/segments.js';
+import type { AddressRange } from '../image/image.js';
+import { lengthOf, readMemory } from '../image/memory.js';
+import type { Part } from './canister.js';
+import { isPerfect, isRecognisable, type Fit } from './fit.js';
+import { isExact } from './known.js';
+import type { Placement } from './placement.js';
+
+/** The hashed bytes between the parts that references led to: more parts, stubs, padding, or something else. */
+
+const MAX_PADDING = 1024 * 1024;
+const FIRST_BYTES = 8;
+/** How far before a relocation's place a linker may change bytes. */
+const OPCODE_REACH = 4;
+
+/** How many bytes of padding a gap starts with. */
+function paddingLength({ subject: { image, linker } }: Placement, gap: AddressRange): number {
+  const bytes = readMemory(image, gap.start, Math.min(lengthOf(gap), MAX_PADDING)) ?? Buffer.alloc(0);
+  const patterns = [...linker.padding, '00'].map((pattern) => Buffer.from(pattern, 'hex'));
+  let at = 0;
+  for (;;) {
+    const pattern = patterns.find((each) => each.equals(bytes.subarray(at, at + each.length)));
+    if (!pattern) return at;
+    at += pattern.length;
+  }
+}
+
+/** Small functions differ only in what they refer to, so a part that is found by its bytes must agree in that. */
+function agreesWithLayout(
+  { subject: { canister }, layout, addresses }: Placement,
+  { readings }: Fit,
+): boolean {
+  return readings.every(({ site, reading: { use, known, addend, fromTable, symbol = site.symbol } }) => {
+    const target = canister.locate(symbol, Number(addend));
+    const base = target && layout.bases.get(target.part);
+    if (!target || base === undefined || fromTable || use.endsWith('slot')) return true;
+    if (use === 'branch' && isExact(known) && !layout.spotAt(addresses.wrap(known.from))) return true;
+    return addresses.admits(known, (base + BigInt(target.offset)) | (symbol.thumb ? 1n : 0n));
+  });
+}
+
+function startsAlike({ section, start, size, fixups }: Part, bytes: Buffer | undefined): boolean {
+  const firstFixup = fixups.reduce((least, { offset }) => Math.min(least, offset - start), Infinity);
+  const length = Math.max(0, Math.min(FIRST_BYTES, size, firstFixup - OPCODE_REACH));
+  return (
+    bytes?.subarray(0, length).equals(section.content?.subarray(start, start + length) ?? Buffer.alloc(1)) ??
+    false
+  );
+}
+
+/** The part that a gap starts with. Linkers keep the object's order unless told otherwise, so that is tried first. */
+function partInGap(placement: Placement, gap: AddressRange): Fit | undefined {
+  const { layout, subject } = placement;
+  const { parts } = subject.canister;
+  const padding = paddingLength(placement, gap);
+  const previous = layout.lastBefore(gap.start)?.part;
+  const firstBytes = new Map<number, Buffer | undefined>();
+  let changed: Fit | undefined;
+  for (let step = 1; step <= parts.length && placement.spend(1); step++) {
+    const part = parts[((previous?.index ?? -1) + step) % parts.length];
+    if (!part?.section.content || part.section.writable || part.size === 0 || layout.bases.has(part))
+      continue;
+    const misalignment = Number(gap.start % BigInt(part.section.alignment));
+    const aligned = alignUp(misalignment, part.section.alignment) - misalignment;
+    const isNext = !changed && part.section.name === previous?.section.name && part.index > previous.index;
+    for (const skipped of new Set([0, aligned, padding].filter((length) => length <= padding))) {
+      const base = gap.start + BigInt(skipped);
+      if (!firstBytes.has(skipped)) firstBytes.set(skipped, readMemory(subject.image, base, FIRST_BYTES));
+      if (base >= gap.end || (part.isMerged && skipped < padding)) continue;
+      const fit = startsAlike(part, firstBytes.get(skipped)) ? placement.fit(part, base) : undefined;
+      if (fit && isPerfect(fit) && agreesWithLayout(placement, fit)) return fit;
+      if (fit && isNext && isRecognisable(fit) && padding < lengthOf(gap)) changed ??= fit;
+    }
+  }
+  return changed;
+}
+
+/** Places the parts that nothing refers to, and those that they lead to. */
+export function fillGaps(placement: Placement): void {
+  for (const span of placement.subject.hashed) {
+    for (let at = span.start; at < span.end;) {
+      const next = placement.layout.firstAfter(at);
+      if (next && next.start <= at) {
+        at = next.end;
+        continue;
+      }
+      const gap = { start: at, end: next && next.start < span.end ? next.start : span.end };
+      const fit = paddingLength(placement, gap) === lengthOf(gap) ? undefined : partInGap(placement, gap);
+      at = fit ? fit.overlay.base + BigInt(fit.overlay.part.size) : gap.end;
+      if (!fit) continue;
+      placement.put(fit);
+      placement.spread();
+    }
+  }
+}
+
+/** The hashed bytes that are neither the object's, nor in `stubs`, nor padding. */
+export function unaccounted(placement: Placement, stubs: Iterable<AddressRange>): AddressRange[] {
+  const accounted = [...placement.layout.ranges(), ...stubs].sort((a, b) => Number(a.start - b.start));
+  const gaps: AddressRange[] = [];
+  for (const span of placement.subject.hashed) {
+    let at = span.start;
+    for (const { start, end } of [...accounted, { start: span.end, end: span.end }]) {
+      const gap = { start: at, end: start < span.end ? start : span.end };
+      const padding = gap.start < gap.end ? BigInt(paddingLength(placement, gap)) : 0n;
+      if (gap.start + padding < gap.end) gaps.push({ start: gap.start + padding, end: gap.end });
+      if (end > at) at = end;
+    }
+  }
+  return gaps;
+}
