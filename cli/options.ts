@@ -30,6 +30,13 @@ export const ANALYSIS_OPTIONS = {
   map: { type: 'string', describe: 'The linker map of an AWS-LC DLL' },
 } as const satisfies OptionSpecs;
 
+export const CANISTER_OPTION = {
+  canister: {
+    type: 'string',
+    describe: 'Prove that the module is this fipscanister.o, .lib or bcm.o, linked',
+  },
+} as const satisfies OptionSpecs;
+
 export const STRICT_OPTION = {
   strict: { type: 'boolean', describe: 'Fail on warnings too' },
 } as const satisfies OptionSpecs;

@@ -63,12 +63,14 @@ function codesOf(findings: readonly Finding[], wanted: Finding['severity']): str
 
 /** `OK`, or the status with its cause. */
 export function describeVerdict(
-  { status, computed, embedded, reason, findings }: ModuleReport,
+  { status, computed, embedded, reason, findings, canister }: ModuleReport,
   strict = false,
 ): string {
   switch (status) {
     case 'valid': {
       const [errors, warnings] = [codesOf(findings, 'error'), codesOf(findings, 'warning')];
+      if (canister?.status === 'different')
+        return `FAILED: the digest matches, but the module is not the canister (${errors})`;
       if (errors) return `FAILED: the digest matches, but the self-test cannot pass (${errors})`;
       return strict && warnings
         ? `FAILED: the digest matches, but --strict allows no warning (${warnings})`

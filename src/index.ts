@@ -11,6 +11,7 @@ export type {
   SlotReport,
   Unexamined,
 } from './analysis/report.js';
+export type { CanisterRemark, CanisterReport, CanisterStatus } from './canister/report.js';
 export { SCHEME_NAMES, type SchemeName } from './schemes/index.js';
 export type { CoveredFile, Finding, FoundBy, HashName } from './schemes/module.js';
 export { verify } from './operations/verify.js';

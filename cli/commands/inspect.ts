@@ -1,7 +1,7 @@
 import { isatty } from 'node:tty';
 import { inspect } from '../../src/index.js';
 import { defineCommand, usageError } from '../command.js';
-import { ANALYSIS_OPTIONS, JSON_OPTION } from '../options.js';
+import { ANALYSIS_OPTIONS, CANISTER_OPTION, JSON_OPTION } from '../options.js';
 import { complain, printJson, writeOutput } from '../output.js';
 import { forEachFile, printFindings } from '../reports.js';
 import { verdictStatus } from '../status.js';
@@ -15,6 +15,7 @@ export const command = defineCommand({
     dump: { type: 'string', describe: 'Write the exact hashed message to this file, or - for stdout' },
     ...JSON_OPTION,
     ...ANALYSIS_OPTIONS,
+    ...CANISTER_OPTION,
   },
   examples: [
     ['libcrypto.so', 'See why a self-test fails'],

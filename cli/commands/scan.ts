@@ -1,6 +1,6 @@
 import { readPathList, scan, type FileReport } from '../../src/index.js';
 import { defineCommand, usageError } from '../command.js';
-import { JSON_OPTION, QUIET_OPTION, SELECTION_OPTIONS, STRICT_OPTION } from '../options.js';
+import { CANISTER_OPTION, JSON_OPTION, QUIET_OPTION, SELECTION_OPTIONS, STRICT_OPTION } from '../options.js';
 import { complain, printJson } from '../output.js';
 import { printFindings } from '../reports.js';
 import { EXIT, verdictStatus, worstStatus } from '../status.js';
@@ -47,6 +47,7 @@ export const command = defineCommand({
     ...QUIET_OPTION,
     ...STRICT_OPTION,
     ...SELECTION_OPTIONS,
+    ...CANISTER_OPTION,
   },
   examples: [
     ['/usr /opt', 'List the modules on a machine'],

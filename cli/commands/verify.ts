@@ -1,6 +1,6 @@
 import { verify, type FileReport } from '../../src/index.js';
 import { defineCommand } from '../command.js';
-import { ANALYSIS_OPTIONS, JSON_OPTION, QUIET_OPTION, STRICT_OPTION } from '../options.js';
+import { ANALYSIS_OPTIONS, CANISTER_OPTION, JSON_OPTION, QUIET_OPTION, STRICT_OPTION } from '../options.js';
 import { print, printError, printJson } from '../output.js';
 import { describeVerdict, forEachFile, moduleLabel, NO_MODULE, printFindings } from '../reports.js';
 import { EXIT, verdictStatus } from '../status.js';
@@ -26,7 +26,7 @@ function printUnusualHashes(report: FileReport): void {
 export const command = defineCommand({
   operands: 'FILE...',
   describe: 'Check that the embedded digest is the one that the program will compute',
-  options: { ...JSON_OPTION, ...QUIET_OPTION, ...STRICT_OPTION, ...ANALYSIS_OPTIONS },
+  options: { ...JSON_OPTION, ...QUIET_OPTION, ...STRICT_OPTION, ...ANALYSIS_OPTIONS, ...CANISTER_OPTION },
   examples: [
     ['libcrypto.so app.exe', 'Check two files'],
     ['--strict --quiet dist/*.dll', 'Gate a release, failing on warnings too'],

@@ -10,7 +10,10 @@ const ERASE_LINE = '\r\x1b[K';
 const [WRAP_OFF, WRAP_ON] = ['\x1b[?7l', '\x1b[?7h'];
 
 /** The path comes last but for the findings, so that rows line up without waiting for the longest. */
-export function moduleRow({ path }: FileReport, { status, scheme, arch, findings }: ModuleReport): Line {
+export function moduleRow(
+  { path }: FileReport,
+  { status, scheme, arch, findings, canister }: ModuleReport,
+): Line {
   const codes = new Map(
     findings.filter(({ severity }) => severity !== 'info').map(({ code, severity }) => [code, severity]),
   );
@@ -18,6 +21,7 @@ export function moduleRow({ path }: FileReport, { status, scheme, arch, findings
     styled(STATUS_STYLES[status], status.padEnd(13)),
     `${scheme.padEnd(13)}${arch.padEnd(8)} ${path}`,
     ...[...codes].map(([code, severity]) => styled(SEVERITY_STYLES[severity], `  [${severity}: ${code}]`)),
+    ...(canister && canister.status !== 'different' ? [`  [canister: ${canister.status}]`] : []),
   ];
 }
 

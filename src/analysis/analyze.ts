@@ -1,4 +1,5 @@
 import { audit } from '../audit/index.js';
+import { withCanister } from './canister.js';
 import { withModules, type FoundModule } from './find-modules.js';
 import type { Image } from '../image/image.js';
 import { addressOfOffset, fileOffsetOf, lengthOf, sectionAt } from '../image/memory.js';
@@ -95,5 +96,7 @@ export function analyzeModule(found: FoundModule): Analysis {
 
 /** Finds and judges every module of `binary`. `use` runs while a symbols file is still open. */
 export function withAnalyses<T>(binary: Binary, options: Options, use: (analyses: Analysis[]) => T): T {
-  return withModules(binary, options, (found) => use(found.map(analyzeModule)));
+  return withModules(binary, options, (found) =>
+    use(withCanister(found.map(analyzeModule), options.canister)),
+  );
 }

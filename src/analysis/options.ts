@@ -18,6 +18,8 @@ export interface Options {
   readonly root?: string | undefined;
   /** The `fipsmodule.cnf` of an OpenSSL 3 provider. */
   readonly config?: string | undefined;
+  /** For `verify`, `inspect` and `scan`: the object, such as `fipscanister.o`, that each module must be. */
+  readonly canister?: Input | undefined;
   /** How a path is read. */
   readonly io?: 'auto' | 'read' | 'mmap' | undefined;
 }

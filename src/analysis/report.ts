@@ -1,3 +1,4 @@
+import type { CanisterReport } from '../canister/report.js';
 import type { Format } from '../image/image.js';
 import type { ErrorCode, IncorekitError } from '../io/errors.js';
 import type { SchemeName } from '../schemes/index.js';
@@ -42,6 +43,8 @@ export interface ModuleReport {
   readonly sideFile?: { readonly path: string; readonly exists: boolean };
   /** The other files that the module's check hashes. The worst of them counts for its status. */
   readonly covers?: readonly CoveredFile[];
+  /** Whether the module is the object that the `canister` option names. */
+  readonly canister?: CanisterReport;
   readonly findings: readonly Finding[];
   /** What could not be proven, and how to supply it. Set when the status is `undetermined`, or the slot null. */
   readonly reason: string | null;
