@@ -1,5 +1,6 @@
 import type { Finding } from '../schemes/module.js';
 import { codeOutsideRange } from './code-outside-range/index.js';
+import { damagedTable } from './damaged-table.js';
 import { relocationInRange } from './relocation-in-range.js';
 import type { Rule, Subject } from './rule.js';
 import { slotInRange } from './slot-in-range.js';
@@ -14,6 +15,8 @@ const RULES: readonly Rule[] = [
   writableInRange,
   codeOutsideRange,
   staleSignature,
+  // Last, since tables are read only as far as the other rules need them.
+  damagedTable,
 ];
 
 /** What is wrong with a module, whatever its digest. It runs in every `verify`, so sound files must be cheap. */

@@ -1,3 +1,4 @@
+import type { Damage } from '../image/damage.js';
 import { LIMITS } from '../image/limits.js';
 import { checkLimit, IncorekitError, malformed } from '../io/errors.js';
 import type { Fields, Layout, Reader } from '../io/reader.js';
@@ -13,6 +14,10 @@ export const PT_INTERP = 3;
 export const PT_NOTE = 4;
 export const PT_GNU_RELRO = 0x6474e552;
 
+export const PF_X = 1;
+export const PF_W = 2;
+export const PF_R = 4;
+
 export const SHT_SYMTAB = 2;
 export const SHT_STRTAB = 3;
 export const SHT_RELA = 4;
@@ -21,11 +26,14 @@ export const SHT_NOBITS = 8;
 export const SHT_REL = 9;
 export const SHT_DYNSYM = 11;
 export const SHT_SYMTAB_SHNDX = 18;
+/** LLVM's number, until the generic ABI assigns one. */
+export const SHT_CREL = 0x40000014;
 
 export const SHF_WRITE = 0x1;
 export const SHF_ALLOC = 0x2;
 export const SHF_EXECINSTR = 0x4;
 export const SHF_TLS = 0x400;
+const SHF_COMPRESSED = 0x800;
 
 export const SHN_XINDEX = 0xffff;
 const PN_XNUM = 0xffff;
@@ -70,7 +78,7 @@ export interface Headers {
   readonly namesIndex: number;
 }
 
-function readLayout(file: Reader): Layout {
+export function readLayout(file: Reader): Layout {
   const ident = file.fields(0, EI_NIDENT, 'the ELF identification');
   const [elfClass, encoding, version] = [ident.u8(4), ident.u8(5), ident.u8(6)];
   if (elfClass !== 1 && elfClass !== 2) throw malformed(`the ELF class is ${elfClass}, not 1 or 2`);
@@ -79,7 +87,7 @@ function readLayout(file: Reader): Layout {
   return { littleEndian: encoding === 1, wordSize: elfClass === 1 ? 4 : 8 };
 }
 
-function decodeProgramHeader(table: Fields, at: number): ProgramHeader {
+export function decodeProgramHeader(table: Fields, at: number): ProgramHeader {
   const word = table.layout.wordSize;
   return {
     type: table.u32(at),
@@ -120,7 +128,8 @@ function checkType(type: number): void {
   throw new IncorekitError('unsupported', `is ${what}, not a program, a library or an object`);
 }
 
-export function readHeaders(file: Reader): Headers {
+/** With `damage`, a linked file whose section table cannot be read has none. An object is nothing without it. */
+export function readHeaders(file: Reader, damage?: Damage): Headers {
   const reader = file.withLayout(readLayout(file));
   const word = reader.layout.wordSize;
   const header = reader.fields(0, 40 + 3 * word, 'the ELF header');
@@ -154,7 +163,8 @@ export function readHeaders(file: Reader): Headers {
   }
 
   // Extended numbering: counts that do not fit the header's 16 bits are in the first section header.
-  const sections = readSections(tail.u16(12) || (readSections(1)[0]?.size ?? 0));
+  const readAll = (): SectionHeader[] => readSections(tail.u16(12) || (readSections(1)[0]?.size ?? 0));
+  const sections = damage && type !== ET_REL ? (damage.tolerate(readAll) ?? []) : readAll();
   const first = sections[0];
   const programCount = tail.u16(8) === PN_XNUM && first ? first.info : tail.u16(8);
   const namesIndex = !first ? 0 : tail.u16(14) === SHN_XINDEX ? first.link : tail.u16(14);
@@ -178,7 +188,13 @@ export function readHeaders(file: Reader): Headers {
   };
 }
 
+/** Zero-filled thread-local data takes no room at its address. */
+export function isLoaded({ flags, type, size }: SectionHeader): boolean {
+  return (flags & SHF_ALLOC) !== 0 && size > 0 && !(type === SHT_NOBITS && flags & SHF_TLS);
+}
+
 export function sectionContent({ reader }: Headers, section: SectionHeader, what: string): Reader {
+  if (section.flags & SHF_COMPRESSED) throw malformed(`${what} is compressed`);
   return reader.slice(section.offset, section.size, what);
 }
 

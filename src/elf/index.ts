@@ -1,9 +1,11 @@
+import { Damage } from '../image/damage.js';
 import type { Image } from '../image/image.js';
 import { lazy } from '../image/lazy.js';
 import { relocationsWithin } from '../image/relocations.js';
 import { AddressSpace } from '../image/segments.js';
-import { entrySource, symbolTable } from '../image/symbols.js';
+import { entrySource, symbolTable, type SymbolSource } from '../image/symbols.js';
 import type { Reader } from '../io/reader.js';
+import { isDebugOnly } from './debug-file.js';
 import { Dynamic } from './dynamic.js';
 import {
   ET_DYN,
@@ -15,12 +17,13 @@ import {
   SHT_SYMTAB,
   type Headers,
 } from './headers.js';
-import { isDebugOnly, placeObjectSections, readSections, readSegments } from './layout.js';
+import { placeObjectSections, readSegments } from './layout.js';
 import { elfLoaderView, loadedSymbols } from './loader.js';
 import { describeMachine, EM_PPC64 } from './machines.js';
 import { readBuildId } from './notes.js';
 import { dynamicRelocations, sectionRelocations } from './relocations.js';
-import { dynamicSymbols, sectionSymbols, type ElfSymbols } from './symbols.js';
+import { readSections } from './sections.js';
+import { sectionSymbols, type ElfSymbols } from './symbols.js';
 
 const ELF_MAGIC = '\x7fELF';
 const DF_1_PIE = 0x8000000n;
@@ -39,20 +42,24 @@ function usesFunctionDescriptors({ machine, flags, reader }: Headers): boolean {
   return machine === EM_PPC64 && (abi === 1 || (abi === 0 && !reader.layout.littleEndian));
 }
 
-function symbolTables(headers: Headers, dynamic: () => Dynamic | undefined): ElfSymbols[] {
-  const [full, exported] = [SHT_SYMTAB, SHT_DYNSYM].map((wanted) => {
-    const section = headers.sections.find(({ type }) => type === wanted);
-    return section && sectionSymbols(headers, section);
-  });
-  const tables = [full, exported].filter((table) => table !== undefined);
-  const loaded = exported ? undefined : dynamic();
-  if (loaded?.get('SYMTAB') !== undefined) tables.push(dynamicSymbols(headers, loaded, loaded.symbolCount()));
-  return tables;
+function listedSymbols(headers: Headers, wanted: number, damage: Damage): SymbolSource[] {
+  const section = headers.sections.find(({ type }) => type === wanted);
+  if (!section) return [];
+  // A linker does read an object's.
+  if (headers.type === ET_REL) return [entrySource(sectionSymbols(headers, section))];
+  const table = damage.tolerate(() => sectionSymbols(headers, section));
+  return table ? [entrySource(table, damage)] : [];
+}
+
+function symbolSources(headers: Headers, loaded: ElfSymbols | undefined, damage: Damage): SymbolSource[] {
+  const exported = loaded ? [entrySource(loaded)] : listedSymbols(headers, SHT_DYNSYM, damage);
+  return [...listedSymbols(headers, SHT_SYMTAB, damage), ...exported];
 }
 
 export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
   if (magic.toString('latin1', 0, 4) !== ELF_MAGIC) return undefined;
-  const headers = readHeaders(file);
+  const damage = new Damage();
+  const headers = readHeaders(file, damage);
   const { reader, type, machine, entry } = headers;
   if (type === ET_REL) placeObjectSections(headers);
   const debugOnly = isDebugOnly(headers);
@@ -62,6 +69,7 @@ export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
     const table = debugOnly || type === ET_REL ? undefined : new Dynamic(headers, space);
     return table?.isEmpty ? undefined : table;
   });
+  const exported = lazy(() => loadedSymbols(headers, dynamic()));
   const lowest = segments[0];
   const base = lowest && lowest.start >= lowest.offset ? lowest.start - BigInt(lowest.offset) : 0n;
   const image: Image = {
@@ -71,25 +79,23 @@ export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
     kind: kindOf(headers, dynamic),
     reader,
     segments,
-    sections: readSections(headers),
+    sections: readSections(headers, debugOnly, damage),
     placement: { base: type === ET_REL ? 0n : base, moves: type === ET_EXEC ? 'never' : 'always' },
     entryPoint: type === ET_REL || entry === 0n ? undefined : entry,
     usesFunctionDescriptors: usesFunctionDescriptors(headers),
     encrypted: [],
     debugOnly,
-    symbols: symbolTable(() => symbolTables(headers, dynamic).map(entrySource)),
-    loader: elfLoaderView(
-      () => image,
-      dynamic,
-      lazy(() => loadedSymbols(headers, dynamic())),
-    ),
-    damage: () => [],
-    buildId: () => readBuildId(headers),
+    symbols: symbolTable(() => symbolSources(headers, exported(), damage)),
+    loader: elfLoaderView(() => image, dynamic, exported),
+    damage: () => damage.list(),
+    buildId: () => readBuildId(headers, debugOnly, damage),
     relocations: (within) =>
       relocationsWithin(within, (sieve) => {
         if (debugOnly) return [];
         const table = dynamic();
-        return table ? dynamicRelocations(headers, table, sieve) : sectionRelocations(headers, space, sieve);
+        if (table) return dynamicRelocations(headers, table, sieve);
+        const listed = sectionRelocations(headers, space, sieve);
+        return type === ET_REL ? listed : damage.upToFault(listed);
       }),
     signature: () => undefined,
     followUpEdits: () => [],

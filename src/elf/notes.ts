@@ -1,11 +1,14 @@
+import type { Damage } from '../image/damage.js';
 import { alignUp, checkCoverage } from '../image/segments.js';
 import type { Reader } from '../io/reader.js';
-import { PT_NOTE, SHT_NOTE, type Headers } from './headers.js';
+import { PT_NOTE, SHT_NOTE, type Headers, type SectionHeader } from './headers.js';
 
 const NT_GNU_BUILD_ID = 3;
 const NOTE_HEADER_SIZE = 12;
 /** Real ones have 8 to 32 bytes. */
 const MAX_BUILD_ID_SIZE = 1024;
+
+type NoteTable = Pick<SectionHeader, 'offset' | 'size' | 'alignment'>;
 
 function findBuildId(notes: Reader, alignment: number): string | undefined {
   for (let at = 0; notes.contains(at, NOTE_HEADER_SIZE + 4);) {
@@ -20,12 +23,7 @@ function findBuildId(notes: Reader, alignment: number): string | undefined {
   return undefined;
 }
 
-export function readBuildId({ reader, sections, programs }: Headers): string | undefined {
-  // Sections first: in a debug file the program headers may describe the file that it came from.
-  const places =
-    sections.length > 0
-      ? sections.filter(({ type }) => type === SHT_NOTE)
-      : programs.filter(({ type }) => type === PT_NOTE).map((note) => ({ ...note, size: note.fileSize }));
+function findIn(reader: Reader, places: readonly NoteTable[]): string | undefined {
   const cached = reader.cached();
   let total = 0;
   for (const { offset, size, alignment } of places) {
@@ -35,4 +33,13 @@ export function readBuildId({ reader, sections, programs }: Headers): string | u
     if (id !== undefined) return id;
   }
   return undefined;
+}
+
+export function readBuildId(headers: Headers, debugOnly: boolean, damage: Damage): string | undefined {
+  const { reader, sections, programs } = headers;
+  // In a debug file the program headers may describe the file that it came from.
+  const loaded = debugOnly ? [] : programs.filter(({ type }) => type === PT_NOTE);
+  const tables = loaded.map((note) => ({ ...note, size: note.fileSize }));
+  const listed = sections.filter(({ type }) => type === SHT_NOTE);
+  return damage.tolerate(() => findIn(reader, tables)) ?? damage.tolerate(() => findIn(reader, listed));
 }

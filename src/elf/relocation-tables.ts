@@ -2,6 +2,15 @@ import { ByteStream } from '../image/byte-stream.js';
 import { siftEntries, type Sieve } from '../image/sieve.js';
 import { malformed } from '../io/errors.js';
 import type { Reader } from '../io/reader.js';
+import {
+  checkEntrySize,
+  sectionContent,
+  SHT_CREL,
+  SHT_REL,
+  SHT_RELA,
+  type Headers,
+  type SectionHeader,
+} from './headers.js';
 import { EM_MIPS, EM_SPARCV9 } from './machines.js';
 
 /** The encodings of relocation tables, apart from what their entries mean. */
@@ -117,4 +126,45 @@ export function* androidEntries(
       yield { offset, ...splitInfo(info, table, form.machine), addend: form.hasAddends ? addend : undefined };
     }
   }
+}
+
+const CREL_HDR_ADDEND = 4n;
+
+/** CREL: each entry holds what differs from the one before. The table says itself where it ends. */
+export function* compactEntries(table: Reader, sieve: Sieve): Generator<RelocationEntry> {
+  const what = 'a CREL table';
+  const stream = new ByteStream(table.bytes(0, table.size, what), what);
+  const bits = 8 * table.layout.wordSize;
+  const header = stream.uleb();
+  const hasAddends = (header & CREL_HDR_ADDEND) !== 0n;
+  const [flagBits, shift] = [hasAddends ? 3 : 2, header & 3n];
+  let [position, symbol, type, addend] = [0n, 0, 0, 0n];
+  for (let left = Number(header >> 3n); left > 0; left--) {
+    const first = stream.byte();
+    position += BigInt((first & 0x7f) >> flagBits);
+    if (first & 0x80) position += stream.uleb() << BigInt(7 - flagBits);
+    if (first & 1) symbol = (symbol + Number(stream.sleb())) >>> 0;
+    if (first & 2) type = (type + Number(stream.sleb())) >>> 0;
+    if (hasAddends && first & 4) addend = BigInt.asUintN(bits, addend + stream.sleb());
+    const offset = BigInt.asUintN(bits, position << shift);
+    if (sieve(Number(offset))) yield { offset, type, symbol, addend: hasAddends ? addend : undefined };
+  }
+}
+
+export function isRelocationSection({ type }: SectionHeader): boolean {
+  return type === SHT_REL || type === SHT_RELA || type === SHT_CREL;
+}
+
+/** The entries of a relocation section, in whichever form it has. */
+export function sectionEntries(
+  headers: Headers,
+  section: SectionHeader,
+  what: string,
+  sieve: Sieve,
+): Iterable<RelocationEntry> {
+  const table = sectionContent(headers, section, what);
+  if (section.type === SHT_CREL) return compactEntries(table, sieve);
+  const form = { machine: headers.machine, hasAddends: section.type === SHT_RELA };
+  checkEntrySize(what, section.entrySize, entrySizeOf(table, form.hasAddends));
+  return plainEntries(table, form, sieve);
 }

@@ -10,20 +10,20 @@ import {
   checkEntrySize,
   ET_REL,
   linkedSection,
-  sectionContent,
   SHF_ALLOC,
   SHT_DYNSYM,
-  SHT_REL,
-  SHT_RELA,
   SHT_SYMTAB,
   type Headers,
 } from './headers.js';
 import { EM_MIPS } from './machines.js';
 import {
   androidEntries,
+  compactEntries,
   entrySizeOf,
+  isRelocationSection,
   plainEntries,
   relrAddresses,
+  sectionEntries,
   type RelocationEntry,
 } from './relocation-tables.js';
 import { relocationTypes, type RelocationType } from './relocation-types.js';
@@ -117,7 +117,12 @@ export function* dynamicRelocations(headers: Headers, dynamic: Dynamic, sieve: S
   }
   const plt = dynamic.table('JMPREL', 'PLTRELSZ');
   const pltForm = plt?.size ? Number(dynamic.require('PLTREL')) : undefined;
-  if (pltForm !== undefined && pltForm !== DT.REL && pltForm !== DT.RELA) {
+  const compact = dynamic.get('CREL');
+  if (compact !== undefined) {
+    yield* resolveAll(compactEntries(space.from(compact, 'the DT_CREL table'), sieve), symbols);
+  }
+  if (plt && pltForm === DT.CREL) yield* resolveAll(compactEntries(plt, sieve), symbols);
+  else if (pltForm !== undefined && pltForm !== DT.REL && pltForm !== DT.RELA) {
     throw malformed(`DT_PLTREL is ${pltForm}, neither DT_REL nor DT_RELA`);
   }
   for (const tag of ['REL', 'RELA'] as const) {
@@ -144,20 +149,17 @@ export function* sectionRelocations(
   space: AddressSpace,
   sieve: Sieve,
 ): Generator<Relocation> {
-  const { machine, reader, sections } = headers;
+  const { reader, sections } = headers;
   const resolveAll = resolver(headers, space);
   let symbols: { link: number; table: () => ElfSymbols } | undefined;
   let total = 0;
   for (const section of sections) {
-    if (section.type !== SHT_REL && section.type !== SHT_RELA) continue;
+    if (!isRelocationSection(section)) continue;
     const what = `relocation section ${section.index}`;
     const subject = headers.type === ET_REL ? sections[section.info] : section;
     if (!subject) throw malformed(`${what} is for section ${section.info}, which does not exist`);
     if (!(subject.flags & SHF_ALLOC) || section.size === 0) continue;
-    const form = { machine, hasAddends: section.type === SHT_RELA };
-    checkEntrySize(what, section.entrySize, entrySizeOf(reader, form.hasAddends));
-    const table = sectionContent(headers, section, what);
-    checkCoverage('relocation sections', (total += table.size), reader);
+    checkCoverage('relocation sections', (total += section.size), reader);
     const { link } = section;
     if (symbols?.link !== link) {
       const locate = (): ElfSymbols =>
@@ -170,7 +172,7 @@ export function* sectionRelocations(
     const origin = headers.type === ET_REL ? subject.address : 0n;
     const shift = Number(origin);
     yield* resolveAll(
-      plainEntries(table, form, (offset) => sieve(shift + offset)),
+      sectionEntries(headers, section, what, (offset) => sieve(shift + offset)),
       symbols.table,
       origin,
     );

@@ -13,10 +13,9 @@ export function checkCoverage(what: string, total: number, reader: Reader): void
   checkLimit(`bytes of ${what}`, total, LIMITS.coverage * reader.size);
 }
 
-/** Checks segments against the file and each other, and gives those that map anything, in address order. */
-export function arrangeSegments(reader: Reader, segments: readonly Segment[]): Segment[] {
+/** Checks each segment against the file and the address space. */
+export function checkSegments(reader: Reader, segments: readonly Segment[]): void {
   const addressSpace = 1n << BigInt(8 * reader.layout.wordSize);
-  let stored = 0;
   for (const { name, start, end, offset, fileSize } of segments) {
     if (fileSize > 0) reader.check(offset, fileSize, name);
     if (fileSize > end - start) {
@@ -24,8 +23,13 @@ export function arrangeSegments(reader: Reader, segments: readonly Segment[]): S
     }
     if (end > addressSpace)
       throw malformed(`${name} at ${hex(start)} runs past the end of the address space`);
-    stored += fileSize;
   }
+}
+
+/** Checks segments against the file and each other, and gives those that map anything, in address order. */
+export function arrangeSegments(reader: Reader, segments: readonly Segment[]): Segment[] {
+  checkSegments(reader, segments);
+  const stored = segments.reduce((sum, { fileSize }) => sum + fileSize, 0);
   const sorted = segments.filter(({ start, end }) => start < end).sort((a, b) => Number(a.start - b.start));
   sorted.forEach((segment, index) => {
     const next = sorted[index + 1];

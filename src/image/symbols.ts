@@ -1,5 +1,6 @@
 import { checkLimit } from '../io/errors.js';
 import type { Fields, Reader } from '../io/reader.js';
+import { entrySkipper, type Damage } from './damage.js';
 import type { AddressRange, ImageSymbol, SymbolTable } from './image.js';
 import { lazy } from './lazy.js';
 import { LIMITS } from './limits.js';
@@ -35,17 +36,19 @@ function markedEntries(run: Fields, { entrySize, strings }: EntryTable, marks: U
   const { size } = strings;
   for (let index = 0, step = entrySize >> 2; index < length; index += step) {
     const name = (fields[index] ?? 0) >>> 0;
-    if (name > size) throw strings.outside(name);
-    if (marks[name >>> 3] !== 0 && isMarked(marks, name)) found.push(4 * index);
+    // The caller reports a name that lies outside the table.
+    if (name > size || (marks[name >>> 3] !== 0 && isMarked(marks, name))) found.push(4 * index);
   }
   return found;
 }
 
-export function entrySource(table: EntryTable): SymbolSource {
+/** With `damage`, for a table that no loader reads: an entry that makes no sense is noted and skipped. */
+export function entrySource(table: EntryTable, damage?: Damage): SymbolSource {
   const { entries, entrySize, strings, addressAt } = table;
-  return function* ({ fragments, sieve, unwanted }) {
+  const source: SymbolSource = function* ({ fragments, sieve, unwanted }) {
     const marks = fragments && strings.offsetsContaining(fragments);
     if (fragments && !marks) return;
+    const skip = entrySkipper(damage);
     let first = 0;
     for (const run of entries.entries(entrySize, 'the symbol table')) {
       const count = run.length / entrySize;
@@ -55,12 +58,19 @@ export function entrySource(table: EntryTable): SymbolSource {
       else places = Array.from({ length: count }, (_, index) => index * entrySize);
       for (const at of places) {
         if (unwanted && addressAt !== undefined && contains(unwanted, run.word(at + addressAt))) continue;
-        const symbol = table.decode(run, at, first + at / entrySize);
+        let symbol: ImageSymbol | undefined;
+        try {
+          if (run.u32(at) > strings.size) throw strings.outside(run.u32(at));
+          symbol = table.decode(run, at, first + at / entrySize);
+        } catch (error) {
+          skip(error);
+        }
         if (symbol) yield symbol;
       }
       first += count;
     }
   };
+  return damage ? (query) => damage.upToFault(source(query)) : source;
 }
 
 /** Joins an image's tables, which are located on first use. An earlier table's entry wins. */

@@ -40,11 +40,11 @@ export function bound(place: Place, { name: symbol, address }: Binding, addend =
   return { ...place, kind: 'internal', symbol, target: BigInt.asUintN(8 * place.size, address + addend) };
 }
 
-export function importLookUp(symbols: SymbolTable): FixupContext['lookUp'] {
+export function importLookUp(symbols: () => SymbolTable): FixupContext['lookUp'] {
   const exported = lazy(() => {
     const addresses = new Map<string, bigint>();
     let nameBytes = 0;
-    for (const symbol of symbols.all()) {
+    for (const symbol of symbols().all()) {
       if (symbol.local) continue;
       checkLimit('bytes of exported names', (nameBytes += symbol.name.length), 4 * LIMITS.matchingNameBytes);
       addresses.set(symbol.name, pointerTo(symbol));

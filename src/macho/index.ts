@@ -1,3 +1,4 @@
+import { Damage } from '../image/damage.js';
 import type { Image, Relocation } from '../image/image.js';
 import { lazy } from '../image/lazy.js';
 import { NO_LOADER } from '../image/loader.js';
@@ -14,7 +15,7 @@ import { machOLoaderView } from './loader.js';
 import { describeMachine, entryPointOf } from './machines.js';
 import { opcodeFixups } from './opcode-fixups.js';
 import { CodeSignature } from './signature.js';
-import { symbolSources } from './symbols.js';
+import { exportSource, exportTrie, symbolSources } from './symbols.js';
 
 const MH_PIE = 0x200000;
 /** Beyond any real file, and within what a Set can hold. */
@@ -46,8 +47,11 @@ function readImage(reader: Reader): Image {
   const slice = readSlice(commands);
   const { fileType, flags } = commands;
   const isProgram = fileType === MH_EXECUTE || fileType === MH_PRELOAD;
-  const symbols = symbolTable(() => symbolSources(slice));
-  const lookUp = importLookUp(symbols);
+  const damage = new Damage();
+  const exported = lazy(() => exportSource(slice));
+  const exports = symbolTable(() => [exported()]);
+  const symbols = symbolTable(() => symbolSources(slice, exported, damage));
+  const lookUp = importLookUp(() => (exportTrie(slice) ? exports : symbols));
   const signature = lazy(() => (slice.debugOnly ? undefined : CodeSignature.read(commands)));
   const image: Image = {
     format: 'macho',
@@ -63,8 +67,9 @@ function readImage(reader: Reader): Image {
     encrypted: encryptedRanges(slice),
     debugOnly: slice.debugOnly,
     symbols,
-    loader: slice.debugOnly || fileType === MH_OBJECT ? NO_LOADER : machOLoaderView(() => image, slice),
-    damage: () => [],
+    loader:
+      slice.debugOnly || fileType === MH_OBJECT ? NO_LOADER : machOLoaderView(() => image, slice, exports),
+    damage: () => damage.list(),
     buildId: () => commands.one('LC_UUID')?.slice(8, 16, 'the UUID').bytes.toString('hex'),
     relocations: (within) =>
       relocationsWithin(within, (sieve) => fixups({ slice, sieve, lookUp, spend: relocationBudget(reader) })),

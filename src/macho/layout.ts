@@ -98,9 +98,12 @@ function decodeSegment(command: Fields): SegmentHeader {
   const flags = command.u32(tail + 12);
   const staysWritable = segment.writable && !(flags & SG_READ_ONLY);
   const isPageZero = protection === 0 && segment.fileSize === 0;
+  // dyld knows __LINKEDIT by its name. To dyld, __DWARF is a name like any other.
+  const isUnusable = protection === 0 || segment.fileSize > lengthOf(segment);
+  const isMetadata = segment.name === '__LINKEDIT' || (segment.name === '__DWARF' && isUnusable);
   return {
     ...segment,
-    loaded: !isPageZero && !METADATA_SEGMENTS.includes(segment.name),
+    loaded: !isPageZero && !isMetadata,
     isProtected: (flags & SG_PROTECTED_VERSION_1) !== 0,
     sections: Array.from({ length: count }, (_, index) =>
       decodeSection(table.slice(index * size, size, 'a section header'), staysWritable),

@@ -1,15 +1,13 @@
 import { readFunctionTables } from '../image/function-tables.js';
-import type { Image } from '../image/image.js';
+import type { Image, SymbolTable } from '../image/image.js';
 import { lazy } from '../image/lazy.js';
 import { LIMITS } from '../image/limits.js';
 import { matchesAny, type Initializer, type Initializers, type LoaderView } from '../image/loader.js';
 import { lengthOf } from '../image/memory.js';
-import { symbolTable } from '../image/symbols.js';
 import { checkLimit } from '../io/errors.js';
 import type { Fields } from '../io/reader.js';
 import { MH_PRELOAD } from './commands.js';
 import { SECTION_TYPE, type SectionHeader, type Slice } from './layout.js';
-import { exportSource } from './symbols.js';
 
 const S_MOD_INIT_FUNC_POINTERS = 0x9;
 const S_INIT_FUNC_OFFSETS = 0x16;
@@ -42,7 +40,7 @@ function offsetFunctions({ space, base }: Slice, section: SectionHeader): Initia
 function initializersOf(image: Image, slice: Slice): Initializers {
   const { commands, sectionHeaders } = slice;
   const [pointers = [], offsets = []] = [S_MOD_INIT_FUNC_POINTERS, S_INIT_FUNC_OFFSETS].map((type) =>
-    sectionHeaders.filter(({ flags, loaded }) => loaded && (flags & SECTION_TYPE) === type),
+    sectionHeaders.filter(({ flags, start, end }) => start < end && (flags & SECTION_TYPE) === type),
   );
   checkLimit('sections of initializers', pointers.length + offsets.length, MAX_INIT_SECTIONS);
   const routines = [...commands.all('LC_ROUTINES'), ...commands.all('LC_ROUTINES_64')];
@@ -69,13 +67,13 @@ function importedNames(image: Image, fragments: readonly string[] | undefined): 
   return [...names];
 }
 
-export function machOLoaderView(image: () => Image, slice: Slice): LoaderView {
+export function machOLoaderView(image: () => Image, slice: Slice, exports: SymbolTable): LoaderView {
   const { commands } = slice;
   return {
     libraryName: () => commands.all('LC_ID_DYLIB').map(dylibName)[0],
     neededLibraries: () => NEEDED_COMMANDS.flatMap((name) => commands.all(name).map(dylibName)),
     imports: (fragments) => importedNames(image(), fragments).map((name) => ({ name })),
-    exports: symbolTable(() => [exportSource(slice)]),
+    exports,
     initializers: lazy(() => initializersOf(image(), slice)),
   };
 }

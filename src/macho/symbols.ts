@@ -1,11 +1,14 @@
 import { ByteStream } from '../image/byte-stream.js';
+import type { Damage } from '../image/damage.js';
 import type { ImageSymbol } from '../image/image.js';
+import { lazy } from '../image/lazy.js';
 import { LIMITS } from '../image/limits.js';
 import { contains, segmentAt } from '../image/memory.js';
 import { StringTable } from '../image/strings.js';
 import { entrySource, withoutUnderscore, type EntryTable, type SymbolSource } from '../image/symbols.js';
 import { hex, malformed } from '../io/errors.js';
 import type { Fields, Reader } from '../io/reader.js';
+import { MH_OBJECT } from './commands.js';
 import type { Slice } from './layout.js';
 import { describeMachine } from './machines.js';
 
@@ -80,8 +83,13 @@ export function pointerTo({ address, thumb }: ImageSymbol): bigint {
   return thumb ? address | 1n : address;
 }
 
-/** Each export's name and its offset from the image's base. */
-function* walkTrie(trie: Reader): Generator<{ name: string; offset: bigint }> {
+interface Export {
+  readonly name: string;
+  /** From the image's base. */
+  readonly offset: bigint;
+}
+
+function* walkTrie(trie: Reader): Generator<Export> {
   const what = 'the export trie';
   const stream = new ByteStream(trie.bytes(0, trie.size, what), what);
   const pending = [{ at: 0, name: '' }];
@@ -104,11 +112,26 @@ function* walkTrie(trie: Reader): Generator<{ name: string; offset: bigint }> {
   }
 }
 
+/** The exports, unless they would take too much memory to keep. Every scheme asks for some. */
+function keptExports(trie: Reader): Export[] | undefined {
+  const kept: Export[] = [];
+  let nameBytes = 0;
+  for (const entry of walkTrie(trie)) {
+    if (
+      kept.push(entry) > LIMITS.matchingSymbols ||
+      (nameBytes += entry.name.length) > LIMITS.matchingNameBytes
+    )
+      return undefined;
+  }
+  return kept;
+}
+
 function trieSource(slice: Slice, trie: Reader): SymbolSource {
   const isArm = describeMachine(slice.commands).cpu === 'arm';
   const code = slice.sectionHeaders.slice(0, MAX_SECT).filter(({ executable }) => executable);
+  const kept = lazy(() => keptExports(trie));
   return function* ({ fragments }) {
-    for (const { name, offset } of walkTrie(trie)) {
+    for (const { name, offset } of kept() ?? walkTrie(trie)) {
       if (fragments && !fragments.some((fragment) => name.includes(fragment))) continue;
       const pointer = slice.base + offset;
       const isCode = code.some((section) => contains(section, pointer));
@@ -120,13 +143,7 @@ function trieSource(slice: Slice, trie: Reader): SymbolSource {
   };
 }
 
-/** `strip` leaves at most one local symbol, and may leave exports in the trie alone. */
-function isStripped({ commands }: Slice): boolean {
-  const counts = commands.one('LC_DYSYMTAB');
-  return !counts || counts.u32(12) <= 1 || counts.u32(20) <= 1;
-}
-
-function exportTrie({ commands }: Slice): Reader | undefined {
+export function exportTrie({ commands }: Slice): Reader | undefined {
   const what = 'the export trie';
   return commands.data('LC_DYLD_EXPORTS_TRIE', 8, what) ?? commands.data('LC_DYLD_INFO', 40, what);
 }
@@ -148,8 +165,9 @@ export function exportSource(slice: Slice): SymbolSource {
   };
 }
 
-export function symbolSources(slice: Slice): SymbolSource[] {
-  const sources = [entrySource(new NameList(slice))];
-  const trie = slice.debugOnly || !isStripped(slice) ? undefined : exportTrie(slice);
-  return trie ? [...sources, trieSource(slice, trie)] : sources;
+export function symbolSources(slice: Slice, exports: () => SymbolSource, damage: Damage): SymbolSource[] {
+  if (slice.commands.fileType === MH_OBJECT) return [entrySource(new NameList(slice))];
+  const list = damage.tolerate(() => new NameList(slice));
+  const listed = list ? [entrySource(list, damage)] : [];
+  return slice.debugOnly || loaderReadsSymbols(slice) ? listed : [...listed, exports()];
 }

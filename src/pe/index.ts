@@ -1,8 +1,9 @@
+import { Damage } from '../image/damage.js';
 import type { Image, Placement, Segment } from '../image/image.js';
 import { NO_LOADER } from '../image/loader.js';
 import { relocationsWithin } from '../image/relocations.js';
 import { AddressSpace, arrangeSegments } from '../image/segments.js';
-import { symbolTable } from '../image/symbols.js';
+import { symbolTable, type SymbolSource } from '../image/symbols.js';
 import type { Reader } from '../io/reader.js';
 import { readAuthenticode } from './authenticode.js';
 import { checksumEdits } from './checksum.js';
@@ -64,9 +65,15 @@ function mobility(
   return characteristics & IMAGE_FILE_DLL ? 'maybe' : 'never';
 }
 
+function listedSymbols(coff: CoffHeader, sections: readonly SectionHeader[], damage: Damage): SymbolSource[] {
+  const table = hasSymbolTable(coff) && damage.tolerate(() => new CoffSymbols(coff, sections, damage));
+  return table ? [table.source] : [];
+}
+
 function readImage(coff: CoffHeader, optional: OptionalHeader): Image {
   const { reader } = coff;
-  const sections = readSectionHeaders(coff, optional);
+  const damage = new Damage();
+  const sections = readSectionHeaders(coff, optional, damage);
   const common = commonParts(coff, sections, imageSegments(coff, optional, sections));
   const directories = new Directories(coff, optional, new AddressSpace(reader, common.segments));
   const debugOnly = isDebugOnly(sections);
@@ -77,12 +84,12 @@ function readImage(coff: CoffHeader, optional: OptionalHeader): Image {
     entryPoint: optional.entryPoint === 0 ? undefined : directories.address(optional.entryPoint),
     debugOnly,
     symbols: symbolTable(() => [
-      ...(hasSymbolTable(coff) ? [new CoffSymbols(coff, sections).source] : []),
+      ...listedSymbols(coff, sections, damage),
       ...(debugOnly ? [] : [exportSource(directories)]),
     ]),
     loader: debugOnly ? NO_LOADER : peLoaderView(() => image, directories),
-    damage: () => [],
-    buildId: () => directories.codeViewId(),
+    damage: () => damage.list(),
+    buildId: () => damage.tolerate(() => directories.codeViewId()),
     relocations: (within) =>
       relocationsWithin(within, (sieve) => (debugOnly ? [] : imageRelocations(directories, sieve))),
     signature: () => readAuthenticode(reader, optional),

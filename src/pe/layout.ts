@@ -1,3 +1,5 @@
+import type { Damage } from '../image/damage.js';
+import { lazy } from '../image/lazy.js';
 import type { Section, Segment } from '../image/image.js';
 import { spanAt } from '../image/memory.js';
 import { alignUp } from '../image/segments.js';
@@ -18,7 +20,7 @@ const SECTOR_SIZE = 512;
 const ZERO_FILL_ALIGNMENT = 16;
 
 export interface SectionHeader extends Section {
-  /** False for debugging data and for notes to the linker. */
+  /** False for debugging data and for notes to the linker. Windows maps an image's sections all the same. */
   readonly loaded: boolean;
   readonly flags: number;
   readonly rawOffset: number;
@@ -42,22 +44,26 @@ export function hasSymbolTable({ reader, symbolsAt }: CoffHeader): boolean {
 }
 
 /** A name of more than 8 bytes is a slash and its offset in the string table. */
-function sectionName(header: Fields, strings: () => StringTable | undefined): string {
+function sectionName(header: Fields, lookUp: (offset: number) => string | undefined): string {
   const name = header.string(0, 8);
-  return (/^\/\d+$/.test(name) ? strings()?.at(Number(name.slice(1))) : undefined) ?? name;
+  return (/^\/\d+$/.test(name) ? lookUp(Number(name.slice(1))) : undefined) ?? name;
 }
 
 /** Without an optional header, file offsets serve as addresses, and zero-filled sections follow the file. */
-export function readSectionHeaders(coff: CoffHeader, optional?: OptionalHeader): SectionHeader[] {
+export function readSectionHeaders(
+  coff: CoffHeader,
+  optional?: OptionalHeader,
+  damage?: Damage,
+): SectionHeader[] {
   const { reader, sectionsAt, sectionCount } = coff;
   const table = reader.fields(sectionsAt, sectionCount * SECTION_HEADER_SIZE, 'the section table');
-  let strings: StringTable | undefined;
+  const strings = lazy(() => (hasSymbolTable(coff) ? readStringTable(coff) : undefined));
+  const longName = (offset: number): string | undefined =>
+    damage ? damage.tolerate(() => strings()?.at(offset)) : strings()?.at(offset);
   let free = reader.size;
   return Array.from({ length: sectionCount }, (_, index) => {
     const header = table.slice(index * SECTION_HEADER_SIZE, SECTION_HEADER_SIZE, 'a section header');
-    const name = sectionName(header, () =>
-      hasSymbolTable(coff) ? (strings ??= readStringTable(coff)) : undefined,
-    );
+    const name = sectionName(header, longName);
     const [claimedSize, rawOffset, flags] = [header.u32(16), header.u32(20), header.u32(36)];
     const isStored = rawOffset !== 0 && !(!optional && flags & IMAGE_SCN_CNT_UNINITIALIZED_DATA);
     // Old linkers leave VirtualSize zero.
@@ -125,14 +131,16 @@ export function imageSegments(
   const headers = { name: 'headers', ...spanAt(base, size), offset: 0, fileSize: size, ...access };
   return [
     padded(headers, ordered[0]),
-    ...ordered.flatMap((section, index) =>
-      section.loaded ? padded(asSegment(section), ordered[index + 1]) : [],
-    ),
+    ...ordered.flatMap((section, index) => {
+      // Only a name says that a section holds debugging data, so it is left out only if it was cut off.
+      const isCutOff = !section.loaded && !reader.contains(section.rawOffset, section.rawSize);
+      return isCutOff ? [] : padded(asSegment(section), ordered[index + 1]);
+    }),
   ];
 }
 
 /** `objcopy --only-keep-debug` keeps the headers of the code sections and none of their bytes. */
 export function isDebugOnly(sections: readonly SectionHeader[]): boolean {
-  const code = sections.filter(({ loaded, executable }) => loaded && executable);
+  const code = sections.filter(({ start, end, executable }) => start < end && executable);
   return code.length > 0 && code.every(({ rawSize }) => rawSize === 0);
 }

@@ -1,3 +1,4 @@
+import { entrySkipper, type Damage } from '../image/damage.js';
 import type { ImageSymbol } from '../image/image.js';
 import { isMarked, type StringTable } from '../image/strings.js';
 import { withoutUnderscore, type SymbolSource } from '../image/symbols.js';
@@ -21,6 +22,8 @@ export class CoffSymbols {
   constructor(
     private readonly coff: CoffHeader,
     private readonly sections: readonly SectionHeader[],
+    /** Given for an image, whose symbols no loader reads. */
+    private readonly damage?: Damage,
   ) {
     const { reader, symbolsAt, symbolCount, symbolSize } = coff;
     this.entries = reader.slice(symbolsAt, symbolCount * symbolSize, 'the COFF symbol table').cached();
@@ -66,11 +69,13 @@ export class CoffSymbols {
     return { name: this.nameOf(run, 0), address: section && (section.start + BigInt(run.u32(8))) | thumbBit };
   }
 
-  readonly source: SymbolSource = ({ fragments }) => this.scan(fragments);
+  readonly source: SymbolSource = ({ fragments }) =>
+    this.damage?.upToFault(this.scan(fragments)) ?? this.scan(fragments);
 
   private *scan(fragments?: readonly string[]): Generator<ImageSymbol> {
     const { symbolSize } = this.coff;
     const marks = fragments && this.strings.offsetsContaining(fragments);
+    const skip = entrySkipper(this.damage);
     let at = 0;
     for (const run of this.entries.entries(symbolSize, 'the COFF symbol table')) {
       const { view, bytes, length } = run;
@@ -79,9 +84,14 @@ export class CoffSymbols {
       for (; at < length; at += symbolSize * (1 + view.getUint8(at + symbolSize - 1))) {
         const isLong = view.getUint32(at, true) === 0;
         const offset = view.getUint32(at + 4, true);
-        if (isLong && offset > this.strings.size) throw this.strings.outside(offset);
+        if (isLong && offset > this.strings.size) skip(this.strings.outside(offset));
         if (isLong ? fragments && !(marks && isMarked(marks, offset)) : !allShortNames) continue;
-        const symbol = this.decode(run, at);
+        let symbol: ImageSymbol | undefined;
+        try {
+          symbol = this.decode(run, at);
+        } catch (error) {
+          skip(error);
+        }
         if (symbol) yield symbol;
       }
       // Auxiliary records may reach into the next run.

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { corpusBytes } from '../support/files.js';
-import { faultOf } from './support.js';
+import { faultOf, imageOf } from './support.js';
 
 test.each(['!<arch>\n/               0', '!<thin>\n'])(
   'an archive is unsupported, with the remedy',
@@ -25,13 +25,18 @@ test.each([
   'macho-arm64-signed',
   'macho-fat',
   'pe-x86-mingw.exe.stripped',
-])('%s is refused wherever it is cut', (name) => {
+])('%s is refused wherever it is cut, or noted as damaged if all that is loaded is there', (name) => {
   const bytes = corpusBytes(name);
   // A PE file's last sector is mostly padding, which nothing needs.
   const needed = bytes.length - (name.startsWith('pe') ? 512 : 0);
+  const loadedEnd = Math.max(...imageOf(bytes).segments.map(({ offset, fileSize }) => offset + fileSize));
   for (let length = 1; length < needed; length += length < 512 ? 1 : 97) {
     expect(faultOf(bytes.subarray(0, length)), `${length} bytes`).toMatch(
-      length < 256 ? /^(malformed|unknown-format)/ : /^malformed/,
+      length < 256
+        ? /^(malformed|unknown-format)/
+        : length < loadedEnd
+          ? /^malformed/
+          : /^(malformed|damage)/,
     );
   }
 });

@@ -21,15 +21,17 @@ export function readEverything(image: Image): void {
   image.signature()?.isCurrent();
 }
 
-/** `code: message` of the error that reading all of a file ends with. Any other exception escapes. */
+/** `code: message` of the error that reading all of a file ends with, or `damage: ` and the first note. */
 export function faultOf(bytes: Uint8Array): string {
   try {
-    imagesOf(bytes).forEach(readEverything);
+    const images = imagesOf(bytes);
+    images.forEach(readEverything);
+    const [damage] = images.flatMap((image) => image.damage());
+    return damage === undefined ? 'no fault' : `damage: ${damage}`;
   } catch (error) {
     if (error instanceof IncorekitError) return `${error.code}: ${error.message}`;
     throw error;
   }
-  return 'no fault';
 }
 
 export type Width = 1 | 2 | 4 | 8;

@@ -80,8 +80,8 @@ describe('an image', () => {
     ['symoff', symtab + 8, 4, 0x3000, 'malformed: the symbol table (64 bytes at 0x3000) runs past'],
     ['nsyms', symtab + 12, 4, 0xffffffff, 'malformed: the symbol table (68719476720 bytes'],
     ['stroff', symtab + 16, 4, 0x3000, 'malformed: the string table (38 bytes at 0x3000) runs past'],
-    ['strsize', symtab + 20, 4, 2, 'malformed: a name at 0x8 is outside the string table'],
-    ['n_sect', AT.symbols + 5, 1, 9, 'malformed: symbol 0 is in section 9, but there are only 3'],
+    ['strsize', symtab + 20, 4, 2, 'damage: a name at 0x8 is outside the string table'],
+    ['n_sect', AT.symbols + 5, 1, 9, 'damage: symbol 0 is in section 9, but there are only 3'],
   ] as const)('with a corrupt %s', (_, at, width, value, message) => {
     expect(faultOf(withField(bytes, at, width, value))).toContain(message);
   });
