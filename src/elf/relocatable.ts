@@ -12,9 +12,8 @@ import {
   SHF_EXECINSTR,
   SHF_WRITE,
   SHN_XINDEX,
+  SHT_CREL,
   SHT_NOBITS,
-  SHT_REL,
-  SHT_RELA,
   SHT_STRTAB,
   SHT_SYMTAB,
   SHT_SYMTAB_SHNDX,
@@ -22,7 +21,7 @@ import {
   type SectionHeader,
 } from './headers.js';
 import { describeMachine, EM_ARM, EM_MIPS, EM_PPC64 } from './machines.js';
-import { entrySizeOf, plainEntries } from './relocation-tables.js';
+import { isRelocationSection, sectionEntries } from './relocation-tables.js';
 
 const SHF_MERGE = 0x10;
 const SHF_STRINGS = 0x20;
@@ -131,15 +130,13 @@ function readFixups(headers: Headers, sections: Sections, symbols: readonly Inpu
   let total = 0;
   for (const header of headers.sections) {
     const section = sections.get(header.info);
-    if (!section || (header.type !== SHT_REL && header.type !== SHT_RELA)) continue;
+    if (!section || !isRelocationSection(header)) continue;
     const what = `the relocation table of ${section.name}`;
-    const form = { machine, hasAddends: header.type === SHT_RELA };
-    checkEntrySize(what, header.entrySize, entrySizeOf(reader, form.hasAddends));
     checkCoverage('relocation sections', (total += header.size), reader);
     const table = sectionContent(headers, header, what).cached();
     let at = 0;
-    for (const entry of plainEntries(table, form, () => true)) {
-      const type = isMips64 ? mipsTypes(table, at) : entry.type;
+    for (const entry of sectionEntries(headers, header, what, () => true)) {
+      const type = isMips64 && header.type !== SHT_CREL ? mipsTypes(table, at) : entry.type;
       at += header.entrySize;
       if (type === 0) continue;
       const symbol = symbols[entry.symbol];
