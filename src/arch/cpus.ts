@@ -9,7 +9,7 @@ import { PPC, PPC64 } from './decoders/ppc.js';
 import { RISCV } from './decoders/riscv.js';
 import { S390 } from './decoders/s390.js';
 import { SPARC } from './decoders/sparc.js';
-import { X86, X86_64, X86_WINDOWS } from './decoders/x86.js';
+import { X86, X86_64 } from './decoders/x86.js';
 
 const ISAS: Partial<Record<Cpu, Decoder>> = {
   aarch64: AARCH64,
@@ -23,8 +23,7 @@ const ISAS: Partial<Record<Cpu, Decoder>> = {
   x86_64: X86_64,
 };
 
-export function isaOf({ cpu, layout, format }: Image): Decoder | undefined {
-  if (cpu === 'x86' && format === 'pe') return X86_WINDOWS;
+export function isaOf({ cpu, layout }: Image): Decoder | undefined {
   return cpu === 'ppc' && layout.wordSize === 8 ? PPC64 : ISAS[cpu];
 }
 
@@ -59,4 +58,25 @@ export function machineAt(image: Image, { address, tables }: Entry): Machine | u
   const register = tablesRegister(isa);
   if (register !== undefined && tables !== undefined) machine.setPart(register, tables + space.bias);
   return machine;
+}
+
+const MAX_START_UP_STEPS = 16;
+
+/** The TOC or global pointer, which the program's first instructions set up if its loader does not. */
+export function globalPointerOf(image: Image): bigint | undefined {
+  const register = isaOf(image)?.globalPointer;
+  const descriptors = image.sections.find(({ name }) => name === '.opd');
+  const address = descriptors?.start ?? image.entryPoint;
+  if (register === undefined || address === undefined) return undefined;
+  const entry = entryOf(image, { address });
+  const machine = entry.tables === undefined ? machineAt(image, entry) : undefined;
+  if (!machine) return entry.tables;
+  for (let count = 0; count < MAX_START_UP_STEPS; count++) {
+    const flow = machine.step();
+    if (flow.kind !== 'call' && flow.kind !== 'jump') continue;
+    if (flow.target === undefined || machine.get(register) !== undefined) break;
+    machine.pc = flow.target;
+  }
+  const value = machine.get(register);
+  return value === undefined ? undefined : value - machine.space.bias;
 }

@@ -1,6 +1,3 @@
-/** The offsets in `code`, which is loaded at `address`, of instructions that may refer to a target. */
-export type SiteFinder = (code: Buffer, address: bigint, targets: readonly bigint[]) => number[];
-
 /** An instruction set with its calling convention. Registers go by their numbers in the encoding. */
 export interface Isa {
   readonly registerCount: number;
@@ -27,6 +24,4 @@ export interface Isa {
   readonly usesPcThunks?: boolean;
   /** Bit 0 of a code address selects a second encoding. */
   readonly hasThumb?: boolean;
-  /** Spares a search from decoding all of the code. It may report too much, but must miss nothing usual. */
-  readonly findSites?: SiteFinder;
 }

@@ -1,67 +1,22 @@
 import type { AddressRange, Image } from '../image/image.js';
-import { lengthOf, memoryWindows, searchMemory, segmentAt, storedPart, take } from '../image/memory.js';
-import { entryOf, isaOf, machineAt, type Entry } from './cpus.js';
-import type { SiteFinder } from './isa.js';
+import { contains, lengthOf, segmentAt, storedPart, take } from '../image/memory.js';
+import { likelyCodeFirst } from './code.js';
+import { globalPointerOf, isaOf, machineAt, type Entry } from './cpus.js';
+import { pointersTo } from './pointers.js';
+import { sitesReferring } from './sites/index.js';
 import { Sweep, type FunctionFacts } from './sweep.js';
 
+export { codeRanges } from './code.js';
 export type { Call, FunctionFacts, Reference } from './sweep.js';
 
 /** Finds functions by the addresses that they use, in a file with no symbols. */
 
 /** The most code that one search decodes: several seconds' work. */
 export const MAX_DECODED_BYTES = 16 * 1024 * 1024;
-/** How much code round a likely reference is decoded. It must take in the whole function. */
+/** Decoding starts this far before a likely reference, to take in the start of its function. */
 const BEFORE_SITE = 0x800n;
-const AFTER_SITE = 0x1000n;
-const MAX_SITES = 65_536;
-/** Beyond this many targets, pointers to them are looked for only among the relocations. */
-const MAX_POINTER_SEARCHES = 8;
-const MAX_POINTERS_TO_ONE = 64;
-const MAX_START_UP_STEPS = 16;
-
-/** The executable bytes that the file holds. */
-export function codeRanges(image: Image): AddressRange[] {
-  const stored = image.segments.filter(({ executable }) => executable).map(storedPart);
-  const sections = image.sections.filter(({ executable }) => executable);
-  if (sections.length === 0) return stored;
-  let covered = 0n;
-  return sections
-    .toSorted((a, b) => (a.start < b.start ? -1 : 1))
-    .flatMap((section) => {
-      // Clipped to what is stored and not yet covered, so that no header can multiply the work.
-      const segment = segmentAt(image, section.start);
-      const limit = segment ? storedPart(segment).end : 0n;
-      const start = section.start > covered ? section.start : covered;
-      const end = section.end < limit ? section.end : limit;
-      if (start >= end) return [];
-      covered = end;
-      return [{ start, end }];
-    });
-}
-
-function intersection(a: AddressRange, b: AddressRange): AddressRange | undefined {
-  const [start, end] = [a.start > b.start ? a.start : b.start, a.end < b.end ? a.end : b.end];
-  return start < end ? { start, end } : undefined;
-}
-
-/** The TOC or global pointer, which the program's first instructions set up if its loader does not. */
-function globalPointerOf(image: Image): bigint | undefined {
-  const register = isaOf(image)?.globalPointer;
-  const descriptors = image.sections.find(({ name }) => name === '.opd');
-  const address = descriptors?.start ?? image.entryPoint;
-  if (register === undefined || address === undefined) return undefined;
-  const entry = entryOf(image, { address });
-  const machine = entry.tables === undefined ? machineAt(image, entry) : undefined;
-  if (!machine) return entry.tables;
-  for (let count = 0; count < MAX_START_UP_STEPS; count++) {
-    const flow = machine.step();
-    if (flow.kind !== 'call' && flow.kind !== 'jump') continue;
-    if (flow.target === undefined || machine.get(register) !== undefined) break;
-    machine.pc = flow.target;
-  }
-  const value = machine.get(register);
-  return value === undefined ? undefined : value - machine.space.bias;
-}
+/** It stops with the end of that function, or this far after the reference. */
+const AFTER_SITE = 0x2000n;
 
 function* sweep(image: Image, entry: Entry, end: bigint): Generator<FunctionFacts> {
   const machine = machineAt(image, { ...entry, tables: entry.tables ?? globalPointerOf(image) });
@@ -76,49 +31,18 @@ export function* surveyCode(image: Image, { start, end }: AddressRange): Generat
   yield* sweep(image, { address }, end);
 }
 
-/** The function that starts at `entry`. */
-export function surveyFunction(image: Image, entry: Entry): FunctionFacts | undefined {
+/** The function that starts at `entry` and those that follow it, within `length` bytes. */
+export function* surveyFrom(image: Image, entry: Entry, length?: number): Generator<FunctionFacts> {
   const segment = segmentAt(image, entry.address);
-  return segment && take(sweep(image, entry, storedPart(segment).end), 1)[0];
+  if (!segment) return;
+  const { end } = storedPart(segment);
+  const limit = length === undefined ? end : entry.address + BigInt(length);
+  yield* sweep(image, entry, limit < end ? limit : end);
 }
 
-/** Code may reach a target through a pointer, such as an entry of the global offset table. */
-function pointersTo(image: Image, targets: ReadonlySet<bigint>): bigint[] {
-  const pointers: bigint[] = [];
-  const areFew = targets.size <= MAX_POINTER_SEARCHES;
-  // A PE file holds every pointer's value in place, and a search is quicker than decoding its relocations.
-  const isSearchEnough = areFew && image.format === 'pe';
-  for (const { address, target } of isSearchEnough ? [] : image.relocations()) {
-    if (target !== undefined && targets.has(target) && pointers.push(address) >= MAX_SITES) break;
-  }
-  if (!isSearchEnough && (image.placement.moves === 'always' || !areFew)) return pointers;
-  const { littleEndian, wordSize } = image.layout;
-  for (const target of targets) {
-    const bytes = Buffer.alloc(8);
-    bytes.writeBigUInt64LE(BigInt.asUintN(64, target));
-    const word = bytes.subarray(0, wordSize);
-    pointers.push(...take(searchMemory(image, littleEndian ? word : word.reverse()), MAX_POINTERS_TO_ONE));
-  }
-  return pointers;
-}
-
-function* surroundings(
-  image: Image,
-  code: AddressRange,
-  findSites: SiteFinder,
-  targets: readonly bigint[],
-): Generator<AddressRange> {
-  let open: { start: bigint; end: bigint } | undefined;
-  for (const { address, bytes } of memoryWindows(image, 4, code)) {
-    for (const offset of findSites(bytes, address, targets)) {
-      const site = address + BigInt(offset);
-      const start = site - BEFORE_SITE > code.start ? site - BEFORE_SITE : code.start;
-      if (open && start > open.end) yield open;
-      if (!open || start > open.end) open = { start, end: start };
-      open.end = site + AFTER_SITE < code.end ? site + AFTER_SITE : code.end;
-    }
-  }
-  if (open) yield open;
+/** The function that starts at `entry`, or its first `length` bytes. */
+export function surveyFunction(image: Image, entry: Entry, length?: number): FunctionFacts | undefined {
+  return take(surveyFrom(image, entry, length), 1)[0];
 }
 
 /** The functions of `ranges`, until the limit on decoding. Returns whether it read them all. */
@@ -136,34 +60,110 @@ export function* surveyWithinLimit(
   return isaOf(image) !== undefined;
 }
 
-function* rangesToSearch(
-  image: Image,
-  targets: ReadonlySet<bigint>,
-  code: AddressRange[],
-): Generator<AddressRange> {
-  const findSites = isaOf(image)?.findSites;
-  if (!findSites) return yield* code;
-  const reachable = [...targets, ...pointersTo(image, targets)];
-  for (const range of code) yield* surroundings(image, range, findSites, reachable);
+/** Decodes the functions round likely references, unless it has already. */
+class Surroundings {
+  private left = MAX_DECODED_BYTES;
+  /** What has been decoded from the start of a function, for each encoding. */
+  private readonly done: [AddressRange[], AddressRange[]] = [[], []];
+
+  constructor(
+    private readonly image: Image,
+    private readonly within: AddressRange | undefined,
+  ) {}
+
+  get isWithinLimit(): boolean {
+    return this.left > 0;
+  }
+
+  /** Joins sites whose surroundings touch. Each run ends with its last site. */
+  private runsOf(sites: readonly bigint[]): AddressRange[] {
+    const runs: { start: bigint; end: bigint }[] = [];
+    for (const site of sites) {
+      const lowest = segmentAt(this.image, site)?.start ?? site;
+      const start = [lowest, this.within?.start ?? 0n].reduce((a, b) => (a > b ? a : b), site - BEFORE_SITE);
+      const open = runs.at(-1);
+      if (open && start <= open.end) open.end = site;
+      else runs.push({ start, end: site });
+    }
+    return runs;
+  }
+
+  private *decode(sites: readonly bigint[], thumbBit: 0 | 1): Generator<FunctionFacts> {
+    const { image } = this;
+    const done = this.done[thumbBit];
+    const alignment = BigInt(isaOf(image)?.alignment ?? 1);
+    const fresh = sites.filter((site) => !done.some(({ start, end }) => site >= start && site < end));
+    for (const run of this.runsOf(fresh)) {
+      const start = run.start - (run.start % alignment);
+      const length = Math.min(Number(run.end - start + AFTER_SITE), this.left);
+      let end = start;
+      for (const facts of surveyFrom(image, { address: start | BigInt(thumbBit) }, length)) {
+        yield facts;
+        end = facts.end;
+        if (end > run.end) break;
+      }
+      this.left -= end > run.end ? Number(end - start) : length;
+      done.push({ start: start + BEFORE_SITE, end });
+      if (!this.isWithinLimit) return;
+    }
+  }
+
+  *of(sites: readonly bigint[]): Generator<FunctionFacts> {
+    if (!isaOf(this.image)?.hasThumb) return yield* this.decode(sites, 0);
+    for (const thumbBit of [1, 0] as const) {
+      yield* this.decode(
+        sites.filter((site) => Number(site & 1n) === thumbBit),
+        thumbBit,
+      );
+    }
+  }
 }
 
-/** The functions that use or call any of `targets`. Returns whether the search was complete. */
+const ascending = (a: bigint, b: bigint): number => Number(a - b);
+
+function isExecutable(image: Image, address: bigint, within: AddressRange | undefined): boolean {
+  return !!segmentAt(image, address)?.executable && (!within || contains(within, address));
+}
+
+/** The likeliest come first, so a caller that stops early is spared the relocations and most of the decoding. */
+function* functionsToSearch(
+  image: Image,
+  targets: ReadonlySet<bigint>,
+  within: AddressRange | undefined,
+): Generator<FunctionFacts, boolean> {
+  const direct = sitesReferring(image, targets, within);
+  if (!direct) return yield* surveyWithinLimit(image, likelyCodeFirst(image, within));
+  const surroundings = new Surroundings(image, within);
+  yield* surroundings.of(direct.exact);
+  const pointers = pointersTo(image, targets);
+  const indirect = pointers.length > 0 ? sitesReferring(image, pointers, within) : undefined;
+  // Where the loader relocates x86 code, the pointer is itself an operand.
+  const operands = image.cpu.startsWith('x86')
+    ? pointers.filter((at) => isExecutable(image, at, within))
+    : [];
+  for (const sites of [indirect?.exact, operands.sort(ascending), direct.near, indirect?.near]) {
+    yield* surroundings.of(sites ?? []);
+  }
+  return surroundings.isWithinLimit && direct.isComplete && indirect?.isComplete !== false;
+}
+
+/** The functions that use or call any of `targets`, in no order. Returns whether the search was complete. */
 export function* functionsReferring(
   image: Image,
   targets: readonly bigint[],
   within?: AddressRange,
 ): Generator<FunctionFacts, boolean> {
   const wanted = new Set(targets);
-  const code = codeRanges(image).flatMap((range) => (within ? (intersection(range, within) ?? []) : range));
-  const functions = surveyWithinLimit(image, rangesToSearch(image, wanted, code));
+  const functions = functionsToSearch(image, wanted, within);
+  const seen = new Set<string>();
   for (let next = functions.next(); ; next = functions.next()) {
     if (next.done) return next.value;
-    const { references, calls } = next.value;
-    if (
-      references.some(({ address }) => wanted.has(address)) ||
-      calls.some(({ target }) => wanted.has(target))
-    ) {
-      yield next.value;
-    }
+    const { entry, end, references, calls } = next.value;
+    const refers =
+      references.some(({ address }) => wanted.has(address)) || calls.some(({ target }) => wanted.has(target));
+    const key = refers && `${entry.address} ${end}`;
+    if (!key || seen.has(key)) continue;
+    seen.add(key);
+    yield next.value;
   }
 }

@@ -188,27 +188,6 @@ function step(machine: Machine): Flow {
   return word === 0 ? TRAP : OPAQUE;
 }
 
-/** ADR and ADRP that come within a page below a target, as a section anchor does, and calls. */
-function findSites(code: Buffer, address: bigint, targets: readonly bigint[]): number[] {
-  const firstPage = address & ~0xfffn;
-  const skew = Number(address - firstPage);
-  const distances = new Set(targets.map((target) => Number(target - firstPage)));
-  const pageOf = (distance: number): number => Math.floor(distance / PAGE_SIZE);
-  const pages = new Set([...distances].flatMap((distance) => [pageOf(distance), pageOf(distance) - 1]));
-  const sites: number[] = [];
-  for (let at = -skew & 3; at + 4 <= code.length; at += 4) {
-    const word = code.readInt32LE(at);
-    const here = skew + at;
-    if (bits(word, 28, 24) === 0b10000) {
-      if (pages.has(word < 0 ? pageOf(here) + adrOffset(word) : pageOf(here + adrOffset(word))))
-        sites.push(at);
-    } else if (bits(word, 30, 26) === 0b00101 && distances.has(here + signedBits(word, 25) * 4)) {
-      sites.push(at);
-    }
-  }
-  return sites;
-}
-
 export const AARCH64: Decoder = {
   registerCount: 33,
   alignment: 4,
@@ -217,6 +196,5 @@ export const AARCH64: Decoder = {
   link: LR,
   zero: ZR,
   preserved: series(19, 29),
-  findSites,
   step,
 };

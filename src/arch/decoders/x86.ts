@@ -248,27 +248,6 @@ function step(machine: Machine): Flow {
   }
 }
 
-/** Every four bytes that are a target's address, or its distance from the end of an instruction. */
-function findSites(code: Buffer, address: bigint, targets: readonly bigint[]): number[] {
-  const low32 = (value: bigint): number => Number(BigInt.asIntN(32, value));
-  // An operand of 1 or 4 bytes may follow the displacement.
-  const wanted = new Set(targets.flatMap((target) => [target, target - 1n, target - 4n].map(low32)));
-  const sieve = new Uint8Array(0x10000);
-  for (const value of wanted) sieve[value & 0xffff] = 1;
-  const view = new DataView(code.buffer, code.byteOffset, code.length);
-  const firstEnd = low32(address + 4n);
-  const sites: number[] = [];
-  for (let at = 0; at + 4 <= code.length; at++) {
-    const absolute = view.getInt32(at, true);
-    const relative = (absolute + firstEnd + at) | 0;
-    const isSite =
-      (sieve[relative & 0xffff] && wanted.has(relative)) ||
-      (sieve[absolute & 0xffff] && wanted.has(absolute));
-    if (isSite) sites.push(at);
-  }
-  return sites;
-}
-
 const COMMON = {
   registerCount: 16,
   alignment: 1,
@@ -279,6 +258,4 @@ const COMMON = {
 } as const;
 
 export const X86: Decoder = { ...COMMON, preserved: [RBX, RBP, RSI, RDI], stubBase: RBX, usesPcThunks: true };
-/** Windows has no position-independent 32-bit code, so each reference shows in its bytes. */
-export const X86_WINDOWS: Decoder = { ...X86, findSites };
-export const X86_64: Decoder = { ...COMMON, preserved: [RBX, RBP, 12, 13, 14, 15], findSites };
+export const X86_64: Decoder = { ...COMMON, preserved: [RBX, RBP, 12, 13, 14, 15] };
