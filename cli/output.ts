@@ -97,7 +97,11 @@ export function complain(message: string): void {
   printError(`${programName}: ${message}`);
 }
 
-/** Prints one line of JSON. It parses to `value`, and holds no raw control character. */
+/** One line of JSON. It parses to `value`, and holds no raw control character. */
+export function jsonLine(value: unknown): string {
+  return `${JSON.stringify(value).replace(CONTROLS, unicodeEscape)}\n`;
+}
+
 export function printJson(value: unknown): void {
-  writeOutput(`${JSON.stringify(value).replace(CONTROLS, unicodeEscape)}\n`);
+  writeOutput(jsonLine(value));
 }

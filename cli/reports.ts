@@ -69,9 +69,13 @@ export function describeVerdict(
   switch (status) {
     case 'valid': {
       const [errors, warnings] = [codesOf(findings, 'error'), codesOf(findings, 'warning')];
-      if (canister?.status === 'different')
-        return `FAILED: the digest matches, but the module is not the canister (${errors})`;
-      if (errors) return `FAILED: the digest matches, but the self-test cannot pass (${errors})`;
+      if (errors) {
+        if (canister?.status === 'different')
+          return `FAILED: the digest matches, but the module is not the canister (${errors})`;
+        const fault =
+          errors === 'unexpected-digest' ? 'this is not the expected module' : 'the self-test cannot pass';
+        return `FAILED: the digest matches, but ${fault} (${errors})`;
+      }
       return strict && warnings
         ? `FAILED: the digest matches, but --strict allows no warning (${warnings})`
         : 'OK';

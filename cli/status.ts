@@ -40,6 +40,12 @@ export function verdictStatus(report: FileReport, strict = false): number {
   );
 }
 
+/** The exit status of `scan` for one file. What it came upon and could not examine fails only a strict scan. */
+export function scanStatus(report: FileReport, strict: boolean): number {
+  const isExcused = report.unexamined && !report.unexamined.named && !report.error && !strict;
+  return isExcused ? EXIT.ok : verdictStatus(report, strict);
+}
+
 /** The exit status when a digest cannot be computed or embedded for want of proof. */
 export function unprovenStatus({ modules }: FileReport): number {
   const isRuledOut = ({ computed, findings }: ModuleReport): boolean =>

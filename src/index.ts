@@ -14,7 +14,7 @@ export type {
 export type { CanisterRemark, CanisterReport, CanisterStatus } from './canister/report.js';
 export { SCHEME_NAMES, type SchemeName } from './schemes/index.js';
 export type { CoveredFile, Finding, FoundBy, HashName } from './schemes/module.js';
-export { verify } from './operations/verify.js';
+export { verify, type VerifyOptions } from './operations/verify.js';
 export { digest, type ModuleDigest } from './operations/digest.js';
 export type { EmbedWarning } from './operations/embed/plan.js';
 export { embed, type EditReport, type EmbedOptions, type EmbedReport } from './operations/embed/index.js';

@@ -1,10 +1,12 @@
-import { readPathList, scan, type FileReport } from '../../src/index.js';
+import { readPathList, scan, type FileReport, type ScanCounts } from '../../src/index.js';
 import { defineCommand, usageError } from '../command.js';
-import { CANISTER_OPTION, JSON_OPTION, QUIET_OPTION, SELECTION_OPTIONS, STRICT_OPTION } from '../options.js';
+import { CANISTER_OPTION, JSON_OPTION, QUIET_OPTION, SELECTION_OPTIONS } from '../options.js';
 import { complain, printJson } from '../output.js';
-import { printFindings } from '../reports.js';
-import { EXIT, verdictStatus, worstStatus } from '../status.js';
-import { moduleRow, Tally } from '../views/scan.js';
+import { checkSarifPath, writeSarif } from '../sarif/file.js';
+import { SarifLog } from '../sarif/log.js';
+import { EXIT, scanStatus, worstStatus } from '../status.js';
+import { rowsOf } from '../views/scan/rows.js';
+import { Tally } from '../views/scan/tally.js';
 import { printLines } from '../views/terminal.js';
 
 const SIZE_UNITS = ['', 'K', 'M', 'G', 'T'];
@@ -22,68 +24,91 @@ function* allPaths(operands: readonly string[], lists: readonly string[]): Gener
   for (const list of lists) yield* readPathList(list);
 }
 
-/** `inspect` explains every other finding, but only a scan sees this one. */
-function printClashes(report: FileReport): void {
-  const modules = report.modules.map((module) => ({
-    ...module,
-    findings: module.findings.filter(({ code }) => code === 'base-address-clash'),
-  }));
-  printFindings({ ...report, modules });
+function checkUsage(operands: readonly string[], lists: readonly string[], sharesStdout: boolean): void {
+  if (operands.length + lists.length === 0) {
+    throw usageError('scan needs a PATH or --files-from (see incorekit scan --help)');
+  }
+  if ([...operands, ...lists].filter((path) => path === '-').length > 1) {
+    throw usageError('- is given twice, but stdin can be read only once');
+  }
+  if (sharesStdout) throw usageError('--sarif - and --json cannot share stdout');
+}
+
+function printReport(report: FileReport, json: boolean): void {
+  if (json) printJson(report);
+  else if (!report.error) printLines(rowsOf(report));
+}
+
+/** A module in a hidden layer is not in the image that runs. */
+function holdsModule({ modules, layer }: FileReport): boolean {
+  return modules.length > 0 && !layer?.hidden;
 }
 
 export const command = defineCommand({
   operands: '[PATH...]',
-  describe: 'Find and verify every module under folders and inside zip, tar and tar.gz archives',
+  describe: 'Find and verify every module in folders, archives, packages and container images',
   options: {
     'files-from': {
       type: 'strings',
       describe: 'Also scan the paths in this file (- for stdin), one a line or separated by NULs',
     },
+    exclude: { type: 'strings', describe: 'Leave out the files and members whose paths match this glob' },
+    'require-module': { type: 'boolean', describe: 'Fail with status 3 if no module is found' },
+    'all-layers': { type: 'boolean', describe: "Also report the files that an image's later layers hide" },
+    sarif: { type: 'string', describe: 'Also write a SARIF 2.1.0 log to this file, or - for stdout alone' },
     'max-depth': { type: 'integer', describe: 'How many archives deep to look; 0 opens none (default: 5)' },
     'max-member-size': { type: 'string', describe: 'The largest member to unpack (default: 1G)' },
     'max-unpacked': { type: 'string', describe: 'The most to unpack from one archive (default: 16G)' },
     jobs: { type: 'integer', alias: 'j', describe: 'How many threads to use (default: one a core, up to 8)' },
     ...JSON_OPTION,
     ...QUIET_OPTION,
-    ...STRICT_OPTION,
+    strict: { type: 'boolean', describe: 'Fail on warnings too, and on whatever was not examined' },
     ...SELECTION_OPTIONS,
     ...CANISTER_OPTION,
   },
   examples: [
     ['/usr /opt', 'List the modules on a machine'],
-    ['--strict --quiet app.apk', 'Gate a release, failing on warnings too'],
+    ['--strict --require-module app.rpm', 'Gate a release'],
+    ['- < image.tar', 'Scan what docker save prints'],
     ['--json --files-from -', 'Scan the paths that find prints, for a script'],
   ],
   async run(operands, options) {
-    const { json, quiet, strict, 'files-from': lists } = options;
-    if (operands.length + lists.length === 0) {
-      throw usageError('scan needs a PATH or --files-from (see incorekit scan --help)');
-    }
-    const tally = new Tally();
-    const reports = scan(allPaths(operands, lists), {
+    const { json, quiet, strict, sarif, 'files-from': lists } = options;
+    checkUsage(operands, lists, json && sarif === '-');
+    if (sarif !== undefined) checkSarifPath(sarif);
+    const [tally, log] = [new Tally(), sarif === undefined ? undefined : new SarifLog()];
+    const settings = {
       ...options,
+      allLayers: options['all-layers'],
       maxDepth: options['max-depth'],
       maxMemberSize: parseSize('max-member-size', options['max-member-size']),
       maxUnpacked: parseSize('max-unpacked', options['max-unpacked']),
-      onProgress: (counts) => tally.progress(counts),
-    });
+      onProgress: (counts: ScanCounts) => tally.progress(counts),
+    };
     let worst: number = EXIT.ok;
+    let lacksModule = options['require-module'];
     try {
-      for await (const report of reports) {
-        const status = verdictStatus(report, strict);
+      for await (const report of scan(allPaths(operands, lists), settings)) {
+        const status = scanStatus(report, strict);
         worst = worstStatus(worst, status);
+        if (holdsModule(report)) lacksModule = false;
         tally.add(report);
+        log?.add(report);
         if (quiet && status === EXIT.ok) continue;
         tally.eraseProgress();
         if (report.error) complain(`${report.path}: ${report.error.message}`);
-        if (json) printJson(report);
-        else printLines(report.modules.map((module) => moduleRow(report, module)));
-        if (!json) printClashes(report);
+        if (sarif !== '-') printReport(report, json);
       }
     } finally {
       tally.eraseProgress();
     }
-    if (!json && !quiet) printLines(tally.summary());
+    if (!json && !quiet && sarif !== '-') printLines(tally.summary());
+    if (lacksModule) {
+      complain('no FIPS module was found, and --require-module asks for one');
+      log?.addMissingModule(operands[0] ?? '.');
+      worst = worstStatus(worst, EXIT.unknown);
+    }
+    if (log && sarif !== undefined) writeSarif(sarif, log.finish(worst));
     return worst;
   },
 });

@@ -6,6 +6,7 @@ import { describeVerdict, forEachFile, moduleLabel, NO_MODULE, printFindings } f
 import { EXIT, verdictStatus } from '../status.js';
 
 function verdictLines(report: FileReport, strict: boolean): string[] {
+  if (report.unexamined) return [`${report.path}: undetermined: ${report.unexamined.reason}`];
   if (report.modules.length === 0) return [`${report.path}: ${NO_MODULE}`];
   if (verdictStatus(report, strict) === EXIT.ok) return [`${report.path}: OK`];
   return report.modules.map((module) => {
@@ -26,7 +27,14 @@ function printUnusualHashes(report: FileReport): void {
 export const command = defineCommand({
   operands: 'FILE...',
   describe: 'Check that the embedded digest is the one that the program will compute',
-  options: { ...JSON_OPTION, ...QUIET_OPTION, ...STRICT_OPTION, ...ANALYSIS_OPTIONS, ...CANISTER_OPTION },
+  options: {
+    expect: { type: 'strings', describe: 'The digest that the module must compute; repeat it for several' },
+    ...JSON_OPTION,
+    ...QUIET_OPTION,
+    ...STRICT_OPTION,
+    ...ANALYSIS_OPTIONS,
+    ...CANISTER_OPTION,
+  },
   examples: [
     ['libcrypto.so app.exe', 'Check two files'],
     ['--strict --quiet dist/*.dll', 'Gate a release, failing on warnings too'],

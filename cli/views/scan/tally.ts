@@ -1,7 +1,9 @@
-import type { FileReport, ModuleReport, ModuleStatus, ScanCounts } from '../../src/index.js';
-import { count } from '../numbers.js';
-import { writeDiagnostic } from '../output.js';
-import { isCapableTerminal, SEVERITY_STYLES, STATUS_STYLES, styled, type Line } from './terminal.js';
+import type { FileReport, ScanCounts } from '../../../src/index.js';
+import { count } from '../../numbers.js';
+import { writeDiagnostic } from '../../output.js';
+import { isCapableTerminal, styled, type Line } from '../terminal.js';
+import { Explanations } from './explanations.js';
+import { countStatus, describeStatuses, SchemeTable, type StatusCounts } from './table.js';
 
 const STDERR = 2;
 const REDRAW_MS = 100;
@@ -9,43 +11,28 @@ const ERASE_LINE = '\r\x1b[K';
 /** With wrapping off, a narrow terminal cuts the line, and it can still be erased. */
 const [WRAP_OFF, WRAP_ON] = ['\x1b[?7l', '\x1b[?7h'];
 
-/** The path comes last but for the findings, so that rows line up without waiting for the longest. */
-export function moduleRow(
-  { path }: FileReport,
-  { status, scheme, arch, findings, canister }: ModuleReport,
-): Line {
-  const codes = new Map(
-    findings.filter(({ severity }) => severity !== 'info').map(({ code, severity }) => [code, severity]),
-  );
-  return [
-    styled(STATUS_STYLES[status], status.padEnd(13)),
-    `${scheme.padEnd(13)}${arch.padEnd(8)} ${path}`,
-    ...[...codes].map(([code, severity]) => styled(SEVERITY_STYLES[severity], `  [${severity}: ${code}]`)),
-    ...(canister && canister.status !== 'different' ? [`  [canister: ${canister.status}]`] : []),
-  ];
-}
-
 /** The running totals of a scan, shown as a progress line and then as a summary. */
 export class Tally {
   private counts: ScanCounts = { files: 0, binaries: 0, archives: 0, unopened: 0 };
-  private readonly statuses: Record<ModuleStatus, number> = {
-    valid: 0,
-    mismatch: 0,
-    unpatched: 0,
-    undetermined: 0,
-  };
+  private readonly statuses: StatusCounts = new Map();
+  private readonly table = new SchemeTable();
+  private readonly explanations = new Explanations();
   private modules = 0;
   private flagged = 0;
   private failures = 0;
+  private unexamined = 0;
   private readonly showsProgress = isCapableTerminal(STDERR);
   private drawn = false;
   private nextDraw = performance.now() + REDRAW_MS;
 
-  add({ status, modules }: FileReport): void {
-    if (status === 'error') this.failures++;
-    for (const module of modules) {
+  add(report: FileReport): void {
+    if (report.error) this.failures++;
+    else if (report.unexamined) this.unexamined++;
+    this.explanations.add(report);
+    for (const module of report.modules) {
       this.modules++;
-      this.statuses[module.status]++;
+      countStatus(this.statuses, module.status);
+      this.table.add(module);
       if (module.findings.some(({ severity }) => severity !== 'info')) this.flagged++;
     }
   }
@@ -71,16 +58,16 @@ export class Tally {
   }
 
   summary(): Line[] {
-    const { modules, flagged, failures, counts } = this;
-    const statuses = Object.entries(this.statuses).flatMap(([name, amount]) =>
-      amount ? `${amount} ${name}` : [],
-    );
+    const { modules, flagged, failures, unexamined } = this;
+    const statuses = describeStatuses(this.statuses).map(({ text }) => text);
     const found = modules === 0 ? 'no modules' : `${count(modules, 'module')}: ${statuses.join(', ')}`;
     const gaps = [
       ...(failures ? [`${count(failures, 'path')} could not be read`] : []),
-      ...(counts.unopened ? [`${count(counts.unopened, 'archive')} not opened`] : []),
+      ...(unexamined ? [`${count(unexamined, 'file')} not examined`] : []),
     ];
+    const details = [...this.explanations.lines(), ...(modules > 1 ? [[], ...this.table.lines()] : [])];
     return [
+      ...(details.length > 0 ? [...details, []] : []),
       [`Scanned ${[this.describeCounts(), ...gaps].join('; ')}.`],
       [styled('bold', `Found ${found}${flagged ? `; ${flagged} with findings` : ''}.`)],
     ];
