@@ -1,4 +1,5 @@
 import { isUint8Array } from 'node:util/types';
+import { selectArch } from './arch-names.js';
 import { readImages } from './formats.js';
 import type { Format, Image } from '../image/image.js';
 import { IncorekitError } from '../io/errors.js';
@@ -44,26 +45,6 @@ export function openSource(input: Input, options: Options = {}): ByteSource {
   // Unlike instanceof, this accepts an array from another realm, such as a test runner's sandbox.
   if (isUint8Array(input)) return memorySource(input);
   throw new IncorekitError('usage', 'expected a path or a Uint8Array');
-}
-
-const ARCH_ALIASES: Readonly<Record<string, string>> = {
-  arm64: 'aarch64',
-  amd64: 'x86_64',
-  x64: 'x86_64',
-  'x86-64': 'x86_64',
-  x86: 'i386',
-  i686: 'i386',
-};
-
-function selectArch(images: readonly Image[], wanted: string | undefined): readonly Image[] {
-  if (wanted === undefined) return images;
-  const name = ARCH_ALIASES[wanted] ?? wanted;
-  const exact = images.filter((image) => image.arch === name);
-  // `arm` also stands for armv7 and its siblings.
-  const selected = exact.length > 0 ? exact : images.filter((image) => image.cpu === name);
-  if (selected.length > 0) return selected;
-  const present = images.map((image) => image.arch).join(', ');
-  throw new IncorekitError('no-such-arch', `has no code for ${wanted}, only for ${present}`);
 }
 
 export function parseBinary(

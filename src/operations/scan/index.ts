@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { checkArchName } from '../../analysis/arch-names.js';
 import { selectSchemes } from '../../analysis/find-modules.js';
 import { IncorekitError } from '../../io/errors.js';
 import { loadMmapAddon } from '../../io/mapped-source.js';
@@ -37,6 +38,7 @@ function settingsOf(options: ScanOptions): Settings {
   const { arch, scheme, hash, io, root, config, maxDepth, maxMemberSize, maxUnpacked } = options;
   // Otherwise a wrong name or a missing add-on would be reported for every binary.
   selectSchemes(scheme);
+  checkArchName(arch);
   if (io === 'mmap') loadMmapAddon();
   if (root !== undefined) rootTree(toBytePath(root));
   return {
