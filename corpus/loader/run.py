@@ -9,6 +9,7 @@ CANNOT_LOAD, BAD_SIGNATURE = 125, 126
 
 def run(options):
     import elf
+    import kernel_module
     import macho
     import pe
 
@@ -16,7 +17,7 @@ def run(options):
     if data.startswith(b"MZ"):
         return pe.run(data, options.moved)
     if data.startswith(b"\x7fELF"):
-        return elf.run(data, options.file)
+        return (kernel_module if data[16] == kernel_module.ET_REL else elf).run(data, options.file)
     try:
         return macho.run(data, options.slice, options.ignore_signature)
     except macho.BadSignature as problem:

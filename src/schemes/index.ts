@@ -1,4 +1,6 @@
+import { androidKernel } from './android-kernel/index.js';
 import { boringssl } from './boringssl/index.js';
+import { corecrypto } from './corecrypto/index.js';
 import { go } from './go/index.js';
 import type { Scheme } from './module.js';
 import { opensslFips } from './openssl-fips/index.js';
@@ -8,6 +10,8 @@ export const SCHEMES = {
   'openssl-fips': opensslFips,
   boringssl,
   go,
+  corecrypto,
+  'android-kernel': androidKernel,
 } satisfies Record<string, Scheme>;
 
 /** Its result is typed by the names alone, which keeps the schemes themselves out of the public types. */
