@@ -6,6 +6,7 @@ import { AddressSpace } from '../image/segments.js';
 import { entrySource, symbolTable, type SymbolSource } from '../image/symbols.js';
 import type { Reader } from '../io/reader.js';
 import { isDebugOnly } from './debug-file.js';
+import { defineSymbol } from './define-symbol.js';
 import { Dynamic } from './dynamic.js';
 import {
   ET_DYN,
@@ -99,6 +100,7 @@ export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
       }),
     signature: () => undefined,
     followUpEdits: () => [],
+    defineSymbol: (name, section) => defineSymbol(headers, name, section),
   };
   return [image];
 }

@@ -77,6 +77,8 @@ function describe(machine: number): Machine {
       return { prefix: 'R_AARCH64', relative: 1027, rows: {
         256: ['NONE', 4, 'hint'], 257: ['ABS64', 8, 'absolute'], 258: ['ABS32', 4, 'absolute'],
         260: ['PREL64', 8], 261: ['PREL32'], 274: ['ADR_PREL_LO21'], 275: ['ADR_PREL_PG_HI21'],
+        276: ['ADR_PREL_PG_HI21_NC'], 278: ['LDST8_ABS_LO12_NC'], 284: ['LDST16_ABS_LO12_NC'],
+        285: ['LDST32_ABS_LO12_NC'], 286: ['LDST64_ABS_LO12_NC'], 299: ['LDST128_ABS_LO12_NC'],
         277: ['ADD_ABS_LO12_NC'], 282: ['JUMP26'], 283: ['CALL26'], 311: ['ADR_GOT_PAGE'],
         312: ['LD64_GOT_LO12_NC'], 1024: COPY, 1025: GLOB_DAT, 1026: JUMP_SLOT, 1027: RELATIVE,
         1028: ['TLS_DTPMOD64', 8], 1029: ['TLS_DTPREL64', 8], 1030: ['TLS_TPREL64', 8], 1031: ['TLSDESC', 16],

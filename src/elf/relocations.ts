@@ -37,7 +37,13 @@ function resolve(
   referent?: Referent,
   addend?: bigint,
 ): Relocation {
-  const place = referent?.name ? { address, size, type, symbol: referent.name } : { address, size, type };
+  const place = {
+    address,
+    size,
+    type,
+    ...(referent?.name && { symbol: referent.name }),
+    ...(referent?.address !== undefined && addend !== undefined && { refersTo: referent.address + addend }),
+  };
   if (/IREL(ATIVE)?$/.test(type)) {
     return { ...place, kind: 'other', resolver: addend ?? space.stored(address, size) };
   }

@@ -32,6 +32,8 @@ export interface Section extends AddressRange {
   /** False also for what only the loader writes, to relocate it. */
   readonly writable: boolean;
   readonly executable: boolean;
+  /** In Mach-O: the offset that its header claims, which the loader ignores. */
+  readonly offset?: number;
 }
 
 /** A defined symbol. */
@@ -72,6 +74,8 @@ export interface Relocation {
   /** For `internal`: the link-time address that is stored, whatever the file holds in place. */
   readonly target?: bigint;
   readonly symbol?: string;
+  /** In ELF: the address of a defined symbol plus the addend, whatever the type makes of that. */
+  readonly refersTo?: bigint;
   /** For an indirect function of this image: the code that chooses what is stored. */
   readonly resolver?: bigint;
 }
@@ -129,4 +133,6 @@ export interface Image {
    * completes a patch that was cut short; edits that change nothing may be included.
    */
   followUpEdits(edits: readonly Edit[]): Edit[];
+  /** The edits that make an object's undefined symbol stand for a section, if there is such a symbol. */
+  defineSymbol?(name: string, section: Section): Edit[] | undefined;
 }
