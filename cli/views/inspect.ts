@@ -3,6 +3,7 @@ import { count, hex } from '../numbers.js';
 import { escapeText } from '../output.js';
 import { NO_MODULE } from '../reports.js';
 import { drawMap } from './file-map.js';
+import { memoryFields } from './memory.js';
 import {
   paragraph,
   SEVERITY_STYLES,
@@ -52,11 +53,16 @@ function verdictFields(module: InspectedModule): Line[] {
   const { scheme, version, hash, status, computed, embedded, reason, findings } = module;
   const digest = (value: string | null, absent: string): string =>
     value?.match(DIGEST_LINE)?.join(' ') ?? absent;
+  const isChanged = findings.some(({ code }) => code === 'memory-changed');
   const doomed = status === 'valid' && findings.some(({ severity }) => severity === 'error');
   return [
     ...field('Module', [scheme, version, hash && `HMAC-${hash.toUpperCase()}`].filter(Boolean).join(', ')),
     ...(doomed
-      ? field('Status', 'valid digest, but the self-test cannot pass', 'red')
+      ? field(
+          'Status',
+          `valid digest, but ${isChanged ? 'memory was changed' : 'the self-test cannot pass'}`,
+          'red',
+        )
       : field('Status', status, STATUS_STYLES[status])),
     ...(reason ? field('Reason', reason) : []),
     ...field('Computed', digest(computed, 'unknown')),
@@ -112,7 +118,8 @@ function findingLines({ findings }: InspectedModule): Line[] {
 function moduleLines(image: ImageReport, module: InspectedModule): Line[] {
   const located = module.ranges.length > 0 || module.slot;
   const layout = located ? [[], ...rangeTable(module), [], ...drawMap(image, module, LABEL_WIDTH), []] : [];
-  return [...verdictFields(module), ...layout, ...findingLines(module)];
+  const memory = memoryFields(module).flatMap(([label, text]) => field(label, text));
+  return [...verdictFields(module), ...memory, ...layout, ...findingLines(module)];
 }
 
 export function inspectLines(report: InspectReport): Line[] {
@@ -125,7 +132,12 @@ export function inspectLines(report: InspectReport): Line[] {
       ...modules.flatMap((module, rank) => [...(rank > 0 ? [[]] : []), ...moduleLines(image, module)]),
     ];
   });
-  return [...field('File', `${report.path} (${count(report.size, 'byte')})`), ...images];
+  const { path, size, unexamined } = report;
+  const outcome = unexamined ? `undetermined: ${unexamined.reason}` : NO_MODULE;
+  return [
+    ...(size === 0 ? field('Process', `${path}`) : field('File', `${path} (${count(size, 'byte')})`)),
+    ...(images.length > 0 ? images : field('Status', outcome, 'yellow')),
+  ];
 }
 
 function quoteForShell(word: string): string {

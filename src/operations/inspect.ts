@@ -7,9 +7,9 @@ import { hex, IncorekitError } from '../io/errors.js';
 import { isSameFile } from '../io/file-source.js';
 import { replaceFile } from '../io/replace-file.js';
 import { asBuffer, type ByteSource } from '../io/source.js';
-import { withBinary } from '../analysis/open.js';
 import type { Input, Options } from '../analysis/options.js';
 import { fileReport, type FileReport, type ModuleReport } from '../analysis/report.js';
+import { withSubject, type ProcessInput } from '../analysis/subject.js';
 import type { Recipe } from '../schemes/module.js';
 import { isFileSpan, messageChunks, partLength } from '../schemes/recipe.js';
 
@@ -123,7 +123,11 @@ function writeDump(path: string, content: ByteSource, inputs: readonly (Input | 
   }
 }
 
-function dumpMessage(input: Input, analyses: readonly Analysis[], options: InspectOptions): boolean {
+function dumpMessage(
+  path: string | undefined,
+  analyses: readonly Analysis[],
+  options: InspectOptions,
+): boolean {
   const { dump, symbols, map } = options;
   const [only] = analyses;
   if (dump === undefined) return false;
@@ -133,37 +137,60 @@ function dumpMessage(input: Input, analyses: readonly Analysis[], options: Inspe
   }
   const recipe = only?.digest && only.module.recipe;
   if (!recipe) return false;
-  if (typeof dump === 'string') writeDump(dump, messageSource(only.image, recipe), [input, symbols, map]);
+  const inputs = [path, symbols, map, only.report.memory?.file?.path];
+  if (typeof dump === 'string') writeDump(dump, messageSource(only.image, recipe), inputs);
   else for (const chunk of messageChunks(only.image, recipe)) dump(chunk);
   return true;
 }
 
+function inspectModule(
+  { image, module: { recipe }, digest, report }: Analysis,
+  images: readonly Image[],
+): InspectedModule {
+  return {
+    ...report,
+    image: images.indexOf(image),
+    message:
+      recipe && digest
+        ? {
+            length: messageLength(recipe),
+            key: asBuffer(recipe.key ?? new Uint8Array()).toString('hex'),
+            ...(!recipe.key && { plainHash: true as const }),
+          }
+        : null,
+  };
+}
+
 /**
- * What `verify` reports, with the layout of the file, its signature and what the HMAC takes.
+ * What `verify` reports, with the layout of the file, its signature and what the HMAC takes. Of a core dump
+ * or a process it lists the images that hold a module.
  * @throws IncorekitError if the file cannot be read or parsed, or the dump cannot be written.
  */
-export function inspect(input: Input, options: InspectOptions = {}): InspectReport {
-  return withBinary(input, options, (binary) =>
-    withAnalyses(binary, options, (analyses) => {
-      const modules = analyses.map(({ image, module: { recipe }, digest, report }) => ({
-        ...report,
-        image: binary.images.indexOf(image),
-        message:
-          recipe && digest
-            ? {
-                length: messageLength(recipe),
-                key: asBuffer(recipe.key ?? new Uint8Array()).toString('hex'),
-                ...(!recipe.key && { plainHash: true as const }),
-              }
-            : null,
-      }));
-      return {
-        ...fileReport(binary.path, binary.format, modules),
-        modules,
-        size: binary.source.size,
-        images: binary.images.map(describeImage),
-        dumped: dumpMessage(input, analyses, options),
-      };
-    }),
-  );
+export function inspect(input: Input | ProcessInput, options: InspectOptions = {}): InspectReport {
+  const detail = (
+    report: FileReport,
+    size: number,
+    images: readonly Image[],
+    analyses: readonly Analysis[],
+  ): InspectReport => ({
+    ...report,
+    modules: analyses.map((analysis) => inspectModule(analysis, images)),
+    size,
+    images: images.map(describeImage),
+    dumped: dumpMessage(typeof input === 'string' ? input : undefined, analyses, options),
+  });
+  return withSubject(input, options, {
+    file: (binary) =>
+      withAnalyses(binary, options, (analyses) => {
+        const modules = analyses.map(({ report }) => report);
+        return detail(
+          fileReport(binary.path, binary.format, modules),
+          binary.source.size,
+          binary.images,
+          analyses,
+        );
+      }),
+    memory: ({ report, size, analyses }) =>
+      detail(report, size, [...new Set(analyses.map(({ image }) => image))], analyses),
+  });
 }
