@@ -43,8 +43,15 @@ export function forEachFile(
   return status;
 }
 
+/** The file; for a process or a core dump, also the mapped file that holds the module. */
+export function subjectLabel({ path }: FileReport, { memory }: ModuleReport): string {
+  return memory ? `${path}: ${memory.path ?? memory.address}` : `${path}`;
+}
+
 /** `FILE`, or `FILE (ARCH)` and the like where it takes that to tell a file's modules apart. */
-export function moduleLabel({ path, modules }: FileReport, module: ModuleReport): string {
+export function moduleLabel(report: FileReport, module: ModuleReport): string {
+  const path = subjectLabel(report, module);
+  const modules = report.modules.filter(({ memory }) => memory?.address === module.memory?.address);
   const details: string[] = (['arch', 'scheme'] as const)
     .filter((key) => modules.some((other) => other[key] !== module[key]))
     .map((key) => module[key]);
@@ -63,7 +70,7 @@ function codesOf(findings: readonly Finding[], wanted: Finding['severity']): str
 
 /** `OK`, or the status with its cause. */
 export function describeVerdict(
-  { status, computed, embedded, reason, findings, canister }: ModuleReport,
+  { status, computed, embedded, reason, findings, canister, memory }: ModuleReport,
   strict = false,
 ): string {
   switch (status) {
@@ -72,6 +79,8 @@ export function describeVerdict(
       if (errors) {
         if (canister?.status === 'different')
           return `FAILED: the digest matches, but the module is not the canister (${errors})`;
+        if (errors.includes('memory-changed'))
+          return `FAILED: the digest matches, but memory was changed (${errors})`;
         const fault =
           errors === 'unexpected-digest' ? 'this is not the expected module' : 'the self-test cannot pass';
         return `FAILED: the digest matches, but ${fault} (${errors})`;
@@ -82,7 +91,7 @@ export function describeVerdict(
     }
     case 'mismatch':
       if (computed === null) return `mismatch: ${reason}`;
-      return `mismatch: computed ${computed}, but the file holds ${embedded ?? 'no such digest'}`;
+      return `mismatch: computed ${computed}, but ${memory?.hashes === 'memory' ? 'memory' : 'the file'} holds ${embedded ?? 'no such digest'}`;
     case 'unpatched':
       return `unpatched: no digest was embedded; the module will compute ${computed}`;
     case 'undetermined':

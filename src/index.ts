@@ -1,6 +1,8 @@
 export type { Format } from './image/image.js';
 export { IncorekitError, type ErrorCode } from './io/errors.js';
 export type { Input, Options } from './analysis/options.js';
+export type { ProcessInput } from './analysis/subject.js';
+export type { MemoryChange, MemoryOrigin, MemoryReport } from './analysis/memory/report.js';
 export type {
   FileReport,
   FileStatus,

@@ -2,13 +2,15 @@ import { verify, type FileReport } from '../../src/index.js';
 import { defineCommand } from '../command.js';
 import { ANALYSIS_OPTIONS, CANISTER_OPTION, JSON_OPTION, QUIET_OPTION, STRICT_OPTION } from '../options.js';
 import { print, printError, printJson } from '../output.js';
-import { describeVerdict, forEachFile, moduleLabel, NO_MODULE, printFindings } from '../reports.js';
+import { describeVerdict, moduleLabel, NO_MODULE, printFindings, subjectLabel } from '../reports.js';
 import { EXIT, verdictStatus } from '../status.js';
+import { forEachSubject, PID_OPTION, subjectsOf } from '../subjects.js';
 
 function verdictLines(report: FileReport, strict: boolean): string[] {
   if (report.unexamined) return [`${report.path}: undetermined: ${report.unexamined.reason}`];
   if (report.modules.length === 0) return [`${report.path}: ${NO_MODULE}`];
-  if (verdictStatus(report, strict) === EXIT.ok) return [`${report.path}: OK`];
+  if (verdictStatus(report, strict) === EXIT.ok)
+    return [...new Set(report.modules.map((module) => `${subjectLabel(report, module)}: OK`))];
   return report.modules.map((module) => {
     const verdict = describeVerdict(module, strict);
     // Whoever looks for OK must not find it for a file that fails.
@@ -25,7 +27,7 @@ function printUnusualHashes(report: FileReport): void {
 }
 
 export const command = defineCommand({
-  operands: 'FILE...',
+  operands: '[FILE...]',
   describe: 'Check that the embedded digest is the one that the program will compute',
   options: {
     expect: { type: 'strings', describe: 'The digest that the module must compute; repeat it for several' },
@@ -34,15 +36,17 @@ export const command = defineCommand({
     ...STRICT_OPTION,
     ...ANALYSIS_OPTIONS,
     ...CANISTER_OPTION,
+    ...PID_OPTION,
   },
   examples: [
     ['libcrypto.so app.exe', 'Check two files'],
     ['--strict --quiet dist/*.dll', 'Gate a release, failing on warnings too'],
     ['--symbols app.debug app', 'Check a stripped file with the help of its debug file'],
+    ['--pid 4242', 'Check the modules in a running process'],
   ],
   run: (paths, options) =>
-    forEachFile(paths, options.json, (path) => {
-      const report = verify(path, options);
+    forEachSubject(subjectsOf('verify', paths, options.pid), options.json, ({ input }) => {
+      const report = verify(input, options);
       const status = verdictStatus(report, options.strict);
       if (options.json) {
         printJson(report);

@@ -3,6 +3,7 @@ import type { Format } from '../image/image.js';
 import type { ErrorCode, IncorekitError } from '../io/errors.js';
 import type { SchemeName } from '../schemes/index.js';
 import type { CoveredFile, Finding, FoundBy, HashName } from '../schemes/module.js';
+import type { MemoryReport } from './memory/report.js';
 
 /** Reports are plain data: `JSON.stringify` of one is what `--json` prints. */
 
@@ -45,6 +46,8 @@ export interface ModuleReport {
   readonly covers?: readonly CoveredFile[];
   /** Whether the module is the object that the `canister` option names. */
   readonly canister?: CanisterReport;
+  /** For a module in a process or a core dump. */
+  readonly memory?: MemoryReport;
   readonly findings: readonly Finding[];
   /** What could not be proven, and how to supply it. Set when the status is `undetermined`, or the slot null. */
   readonly reason: string | null;

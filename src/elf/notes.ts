@@ -10,7 +10,7 @@ const MAX_BUILD_ID_SIZE = 1024;
 
 type NoteTable = Pick<SectionHeader, 'offset' | 'size' | 'alignment'>;
 
-function findBuildId(notes: Reader, alignment: number): string | undefined {
+export function findBuildId(notes: Reader, alignment: number): string | undefined {
   for (let at = 0; notes.contains(at, NOTE_HEADER_SIZE + 4);) {
     const note = notes.fields(at, NOTE_HEADER_SIZE + 4, 'a note');
     const [nameSize, size] = [note.u32(0), note.u32(4)];

@@ -1,8 +1,9 @@
 import { withAnalyses } from '../analysis/analyze.js';
 import { expectedDigests, holdTo } from '../analysis/expected-digests.js';
-import { withBinary, type Binary } from '../analysis/open.js';
+import type { Binary } from '../analysis/open.js';
 import type { Input, Options } from '../analysis/options.js';
 import { fileReport, type FileReport } from '../analysis/report.js';
+import { withSubject, type ProcessInput } from '../analysis/subject.js';
 
 export interface VerifyOptions extends Options {
   /** The digest that each module must compute, in hex. Give several for a file with several modules. */
@@ -16,10 +17,14 @@ export function verifyBinary(binary: Binary, options: Options): FileReport {
 
 /**
  * Finds every module, computes its digest and compares it with the embedded one. Never writes.
+ * For a core dump or a process, it does so with the bytes in memory.
  * @throws IncorekitError if the file cannot be read or parsed.
  */
-export function verify(input: Input, options: VerifyOptions = {}): FileReport {
+export function verify(input: Input | ProcessInput, options: VerifyOptions = {}): FileReport {
   const expected = expectedDigests(options.expect);
-  const report = withBinary(input, options, (binary) => verifyBinary(binary, options));
+  const report = withSubject(input, options, {
+    file: (binary) => verifyBinary(binary, options),
+    memory: (subject) => subject.report,
+  });
   return { ...report, modules: report.modules.map((module) => holdTo(expected, module)) };
 }
