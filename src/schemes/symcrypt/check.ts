@@ -1,0 +1,114 @@
+import { AddressSpace } from '../../arch/address-space.js';
+import { isaOf, type Entry } from '../../arch/cpus.js';
+import { Machine } from '../../arch/machine.js';
+import { followPaths } from '../../arch/paths.js';
+import { functionsReferring, type FunctionFacts } from '../../arch/survey.js';
+import type { Value } from '../../arch/values.js';
+import type { Image } from '../../image/image.js';
+import { fileOffsetOf, overlaps, segmentAt, spanAt, take } from '../../image/memory.js';
+import type { Tables } from './tables.js';
+import { ARRAY_LENGTH, isNear, type Constants } from './values.js';
+
+/** Reads off the check's code which variable is which. Before sealing, both words hold the same. */
+
+const MAX_FUNCTIONS = 16;
+const MAX_CANDIDATES = 6;
+const MAX_PATHS = 16;
+
+export interface Check extends Constants {
+  /** The variables that the functions with the key use. The slot is one of them, and usually the only one. */
+  readonly variables: readonly bigint[];
+}
+
+/** The image as it would be with other values in some words. */
+class Supposing extends AddressSpace {
+  constructor(
+    image: Image,
+    private readonly words: ReadonlyMap<bigint, Value>,
+  ) {
+    super(image);
+  }
+
+  override read(at: bigint, size: number): Value {
+    return this.words.has(at - this.bias) ? this.words.get(at - this.bias) : super.read(at, size);
+  }
+}
+
+/** Whether the function would work out address 0, if the one word held the key's address and the other anything. */
+function findsOwnHeader(image: Image, entry: Entry, { key, keyAddress, boundary }: Constants): boolean {
+  const isa = isaOf(image);
+  if (!isa) return false;
+  const words = new Map<bigint, Value>().set(keyAddress, key).set(boundary, undefined);
+  const machine = new Machine(isa, new Supposing(image, words));
+  machine.pc = entry.address + machine.space.bias;
+  return take(followPaths(machine), MAX_PATHS).some((events) => {
+    const read = events.findIndex((event) => event.kind === 'read' && event.address === keyAddress);
+    return read >= 0 && events.slice(read).some((event) => event.kind !== 'call' && event.address === 0n);
+  });
+}
+
+function constantsIn(
+  image: Image,
+  { entry, references }: FunctionFacts,
+  lead: bigint,
+): Constants | undefined {
+  const nearby = (access: string): bigint[] => {
+    const uses = references.filter((use) => use.access === access && isNear(use.address, lead));
+    return [...new Set(uses.map(({ address }) => address))].slice(0, MAX_CANDIDATES);
+  };
+  const words = nearby('read');
+  const isApart = (key: bigint): boolean =>
+    words.every((word) => !overlaps(spanAt(word, image.layout.wordSize), spanAt(key, ARRAY_LENGTH)));
+  const keys = nearby('address').filter(isApart);
+  for (const keyAddress of words) {
+    const [boundary, ...more] = words.filter(
+      (word) => word !== keyAddress && isWordApart(image, word, keyAddress),
+    );
+    if (boundary === undefined || more.length > 0) continue;
+    const key = keys.find((each) => findsOwnHeader(image, entry, { key: each, keyAddress, boundary }));
+    if (key !== undefined) return { key, keyAddress, boundary };
+  }
+  return undefined;
+}
+
+function isWordApart({ layout }: Image, a: bigint, b: bigint): boolean {
+  return (a - b) % BigInt(layout.wordSize) === 0n;
+}
+
+function variablesBeside(
+  image: Image,
+  tables: Tables,
+  functions: readonly FunctionFacts[],
+  key: bigint,
+): bigint[] {
+  const addresses = functions
+    .filter(({ references }) => references.some(({ address }) => address === key))
+    .flatMap(({ references }) => references.map(({ address }) => address));
+  const isVariable = (address: bigint): boolean =>
+    segmentAt(image, address)?.writable === true && fileOffsetOf(image, address, ARRAY_LENGTH) !== undefined;
+  // An inlined comparison reads the slot in pieces, and the global offset table is full of relocations.
+  const variables = [...new Set(addresses)].filter(isVariable);
+  return variables
+    .filter((address) => !variables.some((other) => other < address && address - other < ARRAY_LENGTH))
+    .filter(
+      (start) =>
+        !tables.relocations.some(({ address }) => address >= start && address - start < ARRAY_LENGTH),
+    );
+}
+
+/** The check whose constants lie near one of `leads`. */
+export function readCheck(image: Image, tables: Tables, leads: readonly bigint[]): Check | undefined {
+  if (leads.length === 0) return undefined;
+  const referring = (targets: readonly bigint[]): FunctionFacts[] =>
+    take(functionsReferring(image, targets), MAX_FUNCTIONS);
+  const functions = referring(leads);
+  for (const facts of functions) {
+    for (const lead of leads) {
+      const constants = constantsIn(image, facts, lead);
+      if (!constants) continue;
+      const withKey = leads.includes(constants.key) ? functions : referring([constants.key]);
+      return { ...constants, variables: variablesBeside(image, tables, withKey, constants.key) };
+    }
+  }
+  return undefined;
+}
