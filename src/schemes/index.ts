@@ -4,6 +4,8 @@ import { corecrypto } from './corecrypto/index.js';
 import { go } from './go/index.js';
 import type { Scheme } from './module.js';
 import { opensslFips } from './openssl-fips/index.js';
+import { symcrypt } from './symcrypt/index.js';
+import { wolfcrypt } from './wolfcrypt/index.js';
 
 /** Every scheme, in the order of the reports. Names, types and help derive from this table. */
 export const SCHEMES = {
@@ -12,6 +14,8 @@ export const SCHEMES = {
   go,
   corecrypto,
   'android-kernel': androidKernel,
+  wolfcrypt,
+  symcrypt,
 } satisfies Record<string, Scheme>;
 
 /** Its result is typed by the names alone, which keeps the schemes themselves out of the public types. */
