@@ -1,8 +1,11 @@
 import type { Finding } from '../schemes/module.js';
 import { codeOutsideRange } from './code-outside-range/index.js';
 import { damagedTable } from './damaged-table.js';
+import { interposable } from './interposable.js';
 import { relocationInRange } from './relocation-in-range.js';
+import { rewrittenCode } from './rewritten-code.js';
 import type { Rule, Subject } from './rule.js';
+import { sanitizer } from './sanitizer.js';
 import { slotInRange } from './slot-in-range.js';
 import { staleSignature } from './stale-signature.js';
 import { unreadableRange } from './unreadable-range.js';
@@ -13,7 +16,10 @@ const RULES: readonly Rule[] = [
   slotInRange,
   relocationInRange,
   writableInRange,
+  sanitizer,
+  rewrittenCode,
   codeOutsideRange,
+  interposable,
   staleSignature,
   // Last, since tables are read only as far as the other rules need them.
   damagedTable,

@@ -7,6 +7,8 @@ export interface Subject {
   readonly image: Image;
   readonly module: Module;
   readonly symbols: SymbolTable;
+  /** The other copies of the same scheme's module in this image. */
+  readonly copies?: readonly Module[] | undefined;
 }
 
 export type Rule = (subject: Subject) => Finding[];

@@ -21,10 +21,10 @@ function describeCure({ format }: Image, kind: Signature['kind']): string {
 /** The signature and its state, or why it cannot be read: that must not hide the verdict on the digest. */
 export function checkSignature(
   image: Image,
-): { kind: Signature['kind']; current: boolean } | IncorekitError | undefined {
+): { kind: Signature['kind']; current: boolean | null } | IncorekitError | undefined {
   try {
     const signature = image.signature();
-    return signature && { kind: signature.kind, current: signature.isCurrent() };
+    return signature && { kind: signature.kind, current: signature.isCurrent() ?? null };
   } catch (error) {
     if (error instanceof IncorekitError && ['malformed', 'unsupported'].includes(error.code)) return error;
     throw error;
@@ -38,7 +38,7 @@ export function staleSignature({ image }: Subject): Finding[] {
     const message = `the signature could not be checked: ${signature.message}. Check it with the signing tool`;
     return [{ code: 'unreadable-signature', severity: 'warning', message }];
   }
-  if (!signature || signature.current) return [];
+  if (!signature || signature.current !== false) return [];
   const { severity, effect } = describeEffect(image);
   const message =
     `the file changed after it was signed, so its ${signature.kind} signature no longer matches and ` +

@@ -1,10 +1,11 @@
 import { Damage } from '../image/damage.js';
-import type { Image } from '../image/image.js';
+import type { Image, Placement } from '../image/image.js';
 import { lazy } from '../image/lazy.js';
 import { relocationsWithin } from '../image/relocations.js';
 import { AddressSpace } from '../image/segments.js';
 import { entrySource, symbolTable, type SymbolSource } from '../image/symbols.js';
 import type { Reader } from '../io/reader.js';
+import { codeFromBolt } from './bolt.js';
 import { isDebugOnly } from './debug-file.js';
 import { defineSymbol } from './define-symbol.js';
 import { Dynamic } from './dynamic.js';
@@ -21,6 +22,7 @@ import {
 import { placeObjectSections, readSegments } from './layout.js';
 import { elfLoaderView, loadedSymbols } from './loader.js';
 import { describeMachine, EM_PPC64 } from './machines.js';
+import { readModuleSignature } from './module-signature.js';
 import { readBuildId } from './notes.js';
 import { dynamicRelocations, sectionRelocations } from './relocations.js';
 import { readSections } from './sections.js';
@@ -29,6 +31,7 @@ import { sectionSymbols, type ElfSymbols } from './symbols.js';
 const ELF_MAGIC = '\x7fELF';
 const DF_1_PIE = 0x8000000n;
 const EF_PPC64_ABI = 3;
+const LOWEST_MAPPABLE_ADDRESS = 0x10000n;
 
 function kindOf({ type, programs }: Headers, dynamic: () => Dynamic | undefined): Image['kind'] {
   if (type !== ET_DYN) return type === ET_REL ? 'object' : 'executable';
@@ -36,6 +39,12 @@ function kindOf({ type, programs }: Headers, dynamic: () => Dynamic | undefined)
   // Older linkers set no flag. The C library asks for an interpreter too, but has a name.
   const interpreted = programs.some((header) => header.type === PT_INTERP);
   return interpreted && dynamic()?.get('SONAME') === undefined ? 'executable' : 'library';
+}
+
+function mobility(type: number, kind: Image['kind'], base: bigint): Placement['moves'] {
+  if (type === ET_EXEC) return 'never';
+  // A loader first tries the address that a library was linked for. The kernel never does so for a program.
+  return kind === 'library' && base >= LOWEST_MAPPABLE_ADDRESS ? 'maybe' : 'always';
 }
 
 function usesFunctionDescriptors({ machine, flags, reader }: Headers): boolean {
@@ -73,22 +82,24 @@ export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
   const exported = lazy(() => loadedSymbols(headers, dynamic()));
   const lowest = segments[0];
   const base = lowest && lowest.start >= lowest.offset ? lowest.start - BigInt(lowest.offset) : 0n;
+  const kind = kindOf(headers, dynamic);
   const image: Image = {
     format: 'elf',
     ...describeMachine(machine, reader.layout),
     layout: reader.layout,
-    kind: kindOf(headers, dynamic),
+    kind,
     reader,
     segments,
     sections: readSections(headers, debugOnly, damage),
-    placement: { base: type === ET_REL ? 0n : base, moves: type === ET_EXEC ? 'never' : 'always' },
+    placement: { base: type === ET_REL ? 0n : base, moves: mobility(type, kind, base) },
     entryPoint: type === ET_REL || entry === 0n ? undefined : entry,
     usesFunctionDescriptors: usesFunctionDescriptors(headers),
     encrypted: [],
     debugOnly,
     symbols: symbolTable(() => symbolSources(headers, exported(), damage)),
-    loader: elfLoaderView(() => image, dynamic, exported),
+    loader: elfLoaderView(headers, () => image, dynamic, exported),
     damage: () => damage.list(),
+    rewrittenCode: () => codeFromBolt(headers, image.sections),
     buildId: () => readBuildId(headers, debugOnly, damage),
     relocations: (within) =>
       relocationsWithin(within, (sieve) => {
@@ -98,7 +109,7 @@ export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
         const listed = sectionRelocations(headers, space, sieve);
         return type === ET_REL ? listed : damage.upToFault(listed);
       }),
-    signature: () => undefined,
+    signature: () => readModuleSignature(reader),
     followUpEdits: () => [],
     defineSymbol: (name, section) => defineSymbol(headers, name, section),
   };

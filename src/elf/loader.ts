@@ -5,8 +5,10 @@ import type { Initializers, LoaderView } from '../image/loader.js';
 import { entrySource, symbolTable } from '../image/symbols.js';
 import type { Dynamic } from './dynamic.js';
 import type { Headers } from './headers.js';
+import { dynamicRelocations } from './relocations.js';
 import { dynamicSymbols, type ElfSymbols } from './symbols.js';
 
+const DF_SYMBOLIC = 0x2n;
 const ARRAY_TAGS = ['PREINIT_ARRAY', 'INIT_ARRAY'] as const;
 const ARRAY_SECTIONS = ['.preinit_array', '.init_array'];
 
@@ -44,7 +46,19 @@ export function loadedSymbols(headers: Headers, dynamic: Dynamic | undefined): E
   return dynamicSymbols(headers, dynamic, dynamic.symbolCount());
 }
 
+function* interposableNames(
+  headers: Headers,
+  dynamic: Dynamic,
+): Generator<{ name: string; address: bigint }> {
+  if (dynamic.get('SYMBOLIC') !== undefined || (dynamic.get('FLAGS') ?? 0n) & DF_SYMBOLIC) return;
+  const sieve = Object.assign(() => true, { symbolicOnly: true });
+  for (const { symbol: name, target: address } of dynamicRelocations(headers, dynamic, sieve)) {
+    if (name !== undefined && address !== undefined) yield { name, address };
+  }
+}
+
 export function elfLoaderView(
+  headers: Headers,
   image: () => Image,
   dynamic: () => Dynamic | undefined,
   symbols: () => ElfSymbols | undefined,
@@ -58,5 +72,10 @@ export function elfLoaderView(
       return table ? [entrySource(table)] : [];
     }),
     initializers: lazy(() => initializersOf(image(), dynamic())),
+    interposable() {
+      // A program's own definitions come first in every search.
+      const table = image().kind === 'library' ? dynamic() : undefined;
+      return table ? interposableNames(headers, table) : [];
+    },
   };
 }

@@ -1,7 +1,7 @@
 import { ByteStream } from '../image/byte-stream.js';
 import { siftEntries, type Sieve } from '../image/sieve.js';
 import { malformed } from '../io/errors.js';
-import type { Reader } from '../io/reader.js';
+import type { Fields, Reader } from '../io/reader.js';
 import {
   checkEntrySize,
   sectionContent,
@@ -40,6 +40,19 @@ function splitInfo(info: bigint, { layout }: Reader, machine: number): { type: n
   return { type: machine === EM_MIPS || machine === EM_SPARCV9 ? low & 0xff : low, symbol: high };
 }
 
+/** Where the entries start that name a symbol. A hot loop, so a plain function. */
+function symbolicEntries(run: Fields, entrySize: number, machine: number): number[] {
+  const found: number[] = [];
+  const fields = run.int32s();
+  const { wordSize, littleEndian } = run.layout;
+  const symbolAt = wordSize === 4 ? 1 : littleEndian && machine !== EM_MIPS ? 3 : 2;
+  const shift = wordSize === 4 ? 8 : 0;
+  for (let index = 0, step = entrySize >> 2; index < fields.length; index += step) {
+    if ((fields[index + symbolAt] ?? 0) >>> shift !== 0) found.push(4 * index);
+  }
+  return found;
+}
+
 /** REL and RELA. */
 export function* plainEntries(table: Reader, form: TableForm, sieve: Sieve): Generator<RelocationEntry> {
   const word = table.layout.wordSize;
@@ -48,7 +61,9 @@ export function* plainEntries(table: Reader, form: TableForm, sieve: Sieve): Gen
     throw malformed(`a relocation table has ${table.size} bytes, which is no multiple of ${entrySize}`);
   }
   for (const run of table.entries(entrySize, 'a relocation table')) {
-    for (const at of siftEntries(run, entrySize, 0, sieve)) {
+    for (const at of sieve.symbolicOnly
+      ? symbolicEntries(run, entrySize, form.machine)
+      : siftEntries(run, entrySize, 0, sieve)) {
       const { type, symbol } = splitInfo(run.word(at + word), table, form.machine);
       yield {
         offset: run.word(at),
@@ -104,6 +119,7 @@ export function* androidEntries(
   if (bytes.toString('latin1', 0, 4) !== 'APS2') throw malformed(`${what} does not start with APS2`);
   const stream = new ByteStream(bytes, what, 4);
   const bits = 8 * table.layout.wordSize;
+  const symbolShift = bits === 64 ? 32n : 8n;
   const unsigned = (): bigint => BigInt.asUintN(bits, stream.sleb());
   let left = Number(unsigned());
   spend(left);
@@ -122,7 +138,7 @@ export function* androidEntries(
       offset = BigInt.asUintN(bits, offset + (stride ?? stream.sleb()));
       const info = sharedInfo ?? unsigned();
       if (flags & GROUP_HAS_ADDEND && !(flags & GROUPED_BY_ADDEND)) addend += stream.sleb();
-      if (!sieve(Number(offset))) continue;
+      if (!sieve(Number(offset)) || (sieve.symbolicOnly && info >> symbolShift === 0n)) continue;
       yield { offset, ...splitInfo(info, table, form.machine), addend: form.hasAddends ? addend : undefined };
     }
   }

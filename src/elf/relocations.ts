@@ -114,7 +114,7 @@ export function* dynamicRelocations(headers: Headers, dynamic: Dynamic, sieve: S
   const spend = relocationBudget(reader);
 
   const relr = dynamic.table('RELR', 'RELRSZ') ?? dynamic.table('ANDROID_RELR', 'ANDROID_RELRSZ');
-  if (relr) {
+  if (relr && !sieve.symbolicOnly) {
     const { relative } = relocationTypes(machine, reader.layout);
     for (const address of relrAddresses(relr, sieve)) {
       spend(1);

@@ -78,6 +78,11 @@ export interface Relocation {
   readonly refersTo?: bigint;
   /** For an indirect function of this image: the code that chooses what is stored. */
   readonly resolver?: bigint;
+  /**
+   * Set unless the loader stores a value on every start. `moved`: it adds the distance from the preferred base.
+   * `some-systems`: it depends on the CPU or the process. `start-up`: the image's own code does it.
+   */
+  readonly when?: 'moved' | 'some-systems' | 'start-up';
 }
 
 export interface Placement {
@@ -89,8 +94,13 @@ export interface Placement {
 
 export interface Signature {
   readonly kind: 'ad-hoc' | 'certificate';
-  /** Whether the signed hashes still match the file. Says nothing of the signer. Reads the whole image. */
-  isCurrent(): boolean;
+  /** Set unless it is the usual signature of its format. */
+  readonly form?: 'kernel module' | 'strong name';
+  /**
+   * Whether the signed hashes still match the file; `undefined` if it takes the signer's key to tell. Says
+   * nothing of the signer. Reads the whole image.
+   */
+  isCurrent(): boolean | undefined;
 }
 
 /** One loadable image: a whole file, or a slice of a fat one. */
@@ -119,6 +129,8 @@ export interface Image {
   readonly loader: LoaderView;
   /** What is wrong with the tables that no loader reads, as far as they have been read. It was left out. */
   damage(): readonly string[];
+  /** Where BOLT put the code that it rewrote after the link; `undefined` if it did not. */
+  rewrittenCode?(): readonly AddressRange[] | undefined;
   /** The GNU build ID, Mach-O UUID or CodeView GUID and age, in hex. */
   buildId(): string | undefined;
   /**

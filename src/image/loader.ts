@@ -36,6 +36,8 @@ export interface LoaderView {
   /** The names that this image supplies. `Image.symbols` has them too, among names that no loader reads. */
   readonly exports: SymbolTable;
   initializers(): Initializers;
+  /** A library's own definitions that it has the loader look up, so that another image's may win. Perhaps twice. */
+  interposable?(): Iterable<{ readonly name: string; readonly address: bigint }>;
 }
 
 /** For an object or a debug file, which no loader takes. */

@@ -11,6 +11,8 @@ const MARGIN = 32n;
 export interface Sieve {
   (address: number, length?: number): boolean;
   readonly hull?: Hull | undefined;
+  /** Relocations that name no symbol may be skipped. */
+  readonly symbolicOnly?: boolean;
 }
 
 /** One span round all of the ranges, in signed 32-bit numbers, which a loop can test with no call. */

@@ -17,10 +17,30 @@ export interface Machine {
   readonly wordSize: 4 | 8;
   /** All of its code is Thumb. */
   readonly thumb?: boolean;
+  /** Its compilers put an underscore before every C name. */
+  readonly underscores?: boolean;
+  /** In an object, the type of entry that only completes the relocation before it. */
+  readonly pairType?: number;
 }
 
+/** Windows CE's other CPUs, which it runs little-endian. */
+const MIPS: Machine = { cpu: 'mips', arch: 'mipsel', wordSize: 4, pairType: 0x25 };
+const SH3: Machine = { cpu: 'other', arch: 'sh3', wordSize: 4, underscores: true, pairType: 0x18 };
+
 const MACHINES: Readonly<Record<number, Machine>> = {
-  0x14c: { cpu: 'x86', arch: 'i386', wordSize: 4 },
+  0x14c: { cpu: 'x86', arch: 'i386', wordSize: 4, underscores: true },
+  0x162: MIPS, // R3000
+  0x166: MIPS, // R4000
+  0x168: MIPS, // R10000
+  0x169: MIPS, // WCEMIPSV2
+  0x266: MIPS, // MIPS16
+  0x366: MIPS, // MIPSFPU
+  0x466: MIPS, // MIPSFPU16
+  0x1a2: SH3,
+  0x1a3: SH3, // SH3DSP
+  0x1a4: SH3, // SH3E
+  0x1a6: { ...SH3, arch: 'sh4' },
+  0x1a8: { ...SH3, arch: 'sh5' },
   0x1c0: { cpu: 'arm', arch: 'arm', wordSize: 4 },
   0x1c2: { cpu: 'arm', arch: 'arm', wordSize: 4 },
   0x1c4: { cpu: 'arm', arch: 'arm', wordSize: 4, thumb: true },

@@ -1,13 +1,16 @@
 import { Damage } from '../image/damage.js';
-import type { Image, Placement, Segment } from '../image/image.js';
+import type { Image, Placement, Relocation, Segment } from '../image/image.js';
+import { lazy } from '../image/lazy.js';
 import { NO_LOADER } from '../image/loader.js';
 import { relocationsWithin } from '../image/relocations.js';
 import { AddressSpace, arrangeSegments } from '../image/segments.js';
+import type { Sieve } from '../image/sieve.js';
 import { symbolTable, type SymbolSource } from '../image/symbols.js';
 import type { Reader } from '../io/reader.js';
 import { readAuthenticode } from './authenticode.js';
 import { checksumEdits } from './checksum.js';
 import { Directories } from './directories.js';
+import { dynamicValueRelocations } from './dynamic-relocations.js';
 import { exportSource } from './exports.js';
 import { readImageHeaders, readObjectHeader, type CoffHeader, type OptionalHeader } from './headers.js';
 import {
@@ -19,7 +22,9 @@ import {
   type SectionHeader,
 } from './layout.js';
 import { peLoaderView } from './loader.js';
-import { imageRelocations, objectRelocations } from './relocations.js';
+import { readPseudoRelocations } from './pseudo-relocations.js';
+import { baseRelocations, importRelocations, objectRelocations } from './relocations.js';
+import { readStrongName } from './strong-name.js';
 import { CoffSymbols } from './symbols.js';
 
 const IMAGE_FILE_RELOCS_STRIPPED = 0x1;
@@ -77,6 +82,13 @@ function readImage(coff: CoffHeader, optional: OptionalHeader): Image {
   const common = commonParts(coff, sections, imageSegments(coff, optional, sections));
   const directories = new Directories(coff, optional, new AddressSpace(reader, common.segments));
   const debugOnly = isDebugOnly(sections);
+  const pseudoRelocations = lazy(() => readPseudoRelocations(directories));
+  function* imageRelocations(sieve: Sieve): Generator<Relocation> {
+    yield* baseRelocations(directories, sieve);
+    yield* importRelocations(directories, sieve);
+    yield* dynamicValueRelocations(directories, sections, sieve);
+    yield* pseudoRelocations();
+  }
   const image: Image = {
     ...common,
     kind: coff.characteristics & IMAGE_FILE_DLL ? 'library' : 'executable',
@@ -90,9 +102,9 @@ function readImage(coff: CoffHeader, optional: OptionalHeader): Image {
     loader: debugOnly ? NO_LOADER : peLoaderView(() => image, directories),
     damage: () => damage.list(),
     buildId: () => damage.tolerate(() => directories.codeViewId()),
-    relocations: (within) =>
-      relocationsWithin(within, (sieve) => (debugOnly ? [] : imageRelocations(directories, sieve))),
-    signature: () => readAuthenticode(reader, optional),
+    relocations: (within) => relocationsWithin(within, (sieve) => (debugOnly ? [] : imageRelocations(sieve))),
+    signature: () =>
+      readAuthenticode(reader, optional) ?? (debugOnly ? undefined : readStrongName(directories)),
     followUpEdits: (edits) => checksumEdits(reader, optional, edits),
   };
   return image;

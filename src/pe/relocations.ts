@@ -2,15 +2,14 @@ import type { Cpu, Relocation } from '../image/image.js';
 import { relocationBudget } from '../image/relocations.js';
 import type { AddressSpace } from '../image/segments.js';
 import type { Sieve } from '../image/sieve.js';
-import { hex, malformed } from '../io/errors.js';
+import { hex } from '../io/errors.js';
+import { BLOCK_SPAN, relocationBlocks } from './blocks.js';
 import type { Directories } from './directories.js';
 import type { CoffHeader } from './headers.js';
 import { importSlots } from './imports.js';
 import type { SectionHeader } from './layout.js';
 import { CoffSymbols } from './symbols.js';
 
-const BLOCK_HEADER_SIZE = 8;
-const BLOCK_SPAN = 4096;
 const IMAGE_REL_BASED_ABSOLUTE = 0;
 const IMAGE_REL_BASED_HIGHADJ = 4;
 
@@ -45,38 +44,43 @@ function baseType(type: number, cpu: Cpu): BaseType {
   if (type === IMAGE_REL_BASED_HIGHADJ) return { name: 'HIGHADJ', size: 2 };
   if (type === 5 && cpu === 'arm') return { name: 'ARM_MOV32', size: 8, read: movePair(armImmediate) };
   if (type === 7 && cpu === 'arm') return { name: 'THUMB_MOV32', size: 8, read: movePair(thumbImmediate) };
+  if (type === 5 && cpu === 'mips') return { name: 'MIPS_JMPADDR', size: 4 };
+  if (type === 9 && cpu === 'mips') return { name: 'MIPS_JMPADDR16', size: 4 };
+  if (type === 9 && cpu === 'ia64') return { name: 'IA64_IMM64', size: 16 };
   if (type === 10) return { name: 'DIR64', size: 8, read: (space, address) => space.stored(address, 8) };
   return { name: String(type), size: 4 };
 }
 
-function* baseRelocations(image: Directories, sieve: Sieve): Generator<Relocation> {
+export function* baseRelocations(image: Directories, sieve: Sieve): Generator<Relocation> {
   const table = image.directory('base relocation');
-  const what = 'a block of base relocations';
+  if (!table) return;
   const base = Number(image.optional.base);
-  for (let at = 0; table?.contains(at, BLOCK_HEADER_SIZE);) {
-    const header = table.fields(at, BLOCK_HEADER_SIZE, what);
-    const [page, blockSize] = [header.u32(0), header.u32(4)];
-    if (blockSize === 0) return;
-    if (blockSize < BLOCK_HEADER_SIZE) throw malformed(`${what} has the impossible size ${blockSize}`);
-    table.check(at, blockSize, what);
-    const block = sieve(base + page, BLOCK_SPAN) ? table.fields(at, blockSize, what) : header;
-    for (let entry = BLOCK_HEADER_SIZE; entry + 2 <= block.length; entry += 2) {
-      const [type, relative] = [block.u16(entry) >>> 12, page + (block.u16(entry) & 0xfff)];
+  const blocks = relocationBlocks(
+    table,
+    (page) => sieve(base + page, BLOCK_SPAN),
+    'a block of base relocations',
+  );
+  for (const { page, entries } of blocks) {
+    for (let at = 0; at + 2 <= entries.length; at += 2) {
+      const [type, relative] = [entries.u16(at) >>> 12, page + (entries.u16(at) & 0xfff)];
       // The next entry is its low half.
-      if (type === IMAGE_REL_BASED_HIGHADJ) entry += 2;
+      if (type === IMAGE_REL_BASED_HIGHADJ) at += 2;
       if (type === IMAGE_REL_BASED_ABSOLUTE || !sieve(base + relative)) continue;
       const { name, size, read } = baseType(type, image.coff.machine.cpu);
-      const place = { address: image.address(relative), size, type: `IMAGE_REL_BASED_${name}` };
+      const place = {
+        address: image.address(relative),
+        size,
+        type: `IMAGE_REL_BASED_${name}`,
+        when: 'moved',
+      } as const;
       yield read
         ? { ...place, kind: 'internal', target: read(image.space, place.address) }
         : { ...place, kind: 'other' };
     }
-    at += blockSize;
   }
 }
 
-export function* imageRelocations(image: Directories, sieve: Sieve): Generator<Relocation> {
-  yield* baseRelocations(image, sieve);
+export function* importRelocations(image: Directories, sieve: Sieve): Generator<Relocation> {
   // The loader fills in the import address table wherever the image lies.
   const size = image.coff.reader.layout.wordSize;
   for (const { address, name } of importSlots(image, sieve)) {
@@ -87,7 +91,13 @@ export function* imageRelocations(image: Directories, sieve: Sieve): Generator<R
 const ENTRY_SIZE = 10;
 const IMAGE_SCN_LNK_NRELOC_OVFL = 0x01000000;
 /** The type that stores a symbol's whole address: IMAGE_REL_I386_DIR32, IMAGE_REL_AMD64_ADDR64 and so on. */
-const POINTER_TYPES: Partial<Record<Cpu, number>> = { x86: 0x6, x86_64: 0x1, arm: 0x1, aarch64: 0xe };
+const POINTER_TYPES: Partial<Record<Cpu, number>> = {
+  x86: 0x6,
+  x86_64: 0x1,
+  arm: 0x1,
+  aarch64: 0xe,
+  mips: 0x2,
+};
 
 export function* objectRelocations(
   coff: CoffHeader,
@@ -109,7 +119,7 @@ export function* objectRelocations(
     for (const run of table.entries(ENTRY_SIZE, what)) {
       for (let at = 0; at < run.length; at += ENTRY_SIZE) {
         const [address, number] = [start + BigInt(run.u32(at)), run.u16(at + 8)];
-        if (number === 0 || !sieve(Number(address))) continue;
+        if (number === 0 || number === machine.pairType || !sieve(Number(address))) continue;
         const referent = symbols.referent(run.u32(at + 4));
         const isPointer = number === POINTER_TYPES[machine.cpu];
         const size = isPointer ? machine.wordSize : 4;

@@ -32,7 +32,7 @@ export class CoffSymbols {
 
   private nameOf(run: Fields, at: number): string {
     const name = run.u32(at) === 0 ? this.strings.at(run.u32(at + 4)) : run.string(at, SHORT_NAME_SIZE);
-    return this.coff.machine.cpu === 'x86' ? withoutUnderscore(name) : name;
+    return this.coff.machine.underscores ? withoutUnderscore(name) : name;
   }
 
   private sectionOf(run: Fields, at: number): SectionHeader | undefined {

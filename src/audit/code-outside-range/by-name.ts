@@ -48,9 +48,22 @@ function coldPartsOfHashed(
   return parts.filter((part) => hashed.has(parentOf(part)) && copiesOf(part.name) > copiesOf(parentOf(part)));
 }
 
+/** Leaves out the functions that this module has too: those are another copy's, whether or not it was found. */
+function withoutNamesakes(
+  { image, module, symbols }: Subject,
+  outside: readonly ImageSymbol[],
+): ImageSymbol[] {
+  if (outside.length === 0) return [];
+  const names = new Set(outside.map(({ name }) => name));
+  for (const { name } of symbolsWithin(image, symbols, hashedSpans(module))) names.delete(name);
+  return outside.filter(({ name }) => names.has(name));
+}
+
 /** Functions outside the hashed ranges whose names show that they belong inside. */
 export function escapedByName(subject: Subject, isOutside: (address: bigint) => boolean): ImageSymbol[] {
   const { image, module, symbols } = subject;
+  // A name does not say whose a function is, and it may lie in a copy whose ranges are not known.
+  if (subject.copies?.some((copy) => !copy.recipe)) return [];
   const own = module.functionNameFragments ?? [];
   // The first span is the text, which holds nearly all such names in a sound file.
   const [text] = hashedSpans(module);
@@ -59,5 +72,8 @@ export function escapedByName(subject: Subject, isOutside: (address: bigint) => 
     .filter(({ kind, address }) => kind !== 'object' && isOutside(address));
   const isOwn = (symbol: ImageSymbol): boolean => module.ownsFunction?.(parentOf(symbol)) ?? false;
   const parts = outside.filter((symbol) => COLD_PART.test(symbol.name) && !isOwn(symbol));
-  return [...outside.filter(isOwn), ...coldPartsOfHashed(subject, parts, isOutside)];
+  return [
+    ...withoutNamesakes(subject, outside.filter(isOwn)),
+    ...coldPartsOfHashed(subject, parts, isOutside),
+  ];
 }

@@ -46,8 +46,9 @@ function describeImbalance({ image, module }: Subject): string | undefined {
 
 function describeEscaped(subject: Subject, spans: readonly AddressRange[]): string | undefined {
   const code = codeOf(subject.image);
+  const covered = [...spans, ...(subject.copies ?? []).flatMap((copy) => hashedSpans(copy))];
   const isOutside = (address: bigint): boolean =>
-    !spans.some((span) => contains(span, address)) && code.some((region) => contains(region, address));
+    !covered.some((span) => contains(span, address)) && code.some((region) => contains(region, address));
   const escaped = [...escapedByCall(subject, isOutside), ...escapedByName(subject, isOutside)];
   const names = [...new Map(escaped.map(({ address, name }) => [address, name])).values()].sort();
   if (names.length === 0) return undefined;

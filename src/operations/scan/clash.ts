@@ -1,4 +1,3 @@
-import { basename } from 'node:path';
 import { describeSpan, listNames } from '../../audit/wording.js';
 import type { AddressRange } from '../../image/image.js';
 import { overlaps } from '../../image/memory.js';
@@ -8,6 +7,7 @@ import type { Finding } from '../../schemes/module.js';
 
 /** The addresses that a PE image would like to be loaded at. */
 export interface Claim extends AddressRange {
+  /** The path, as reports show it. */
   readonly name: string;
   /** Images for different CPUs never share a process. */
   readonly arch: string;
@@ -29,8 +29,7 @@ export function claimOf(
       whenTaken = 'is moved and fails its self-test';
     }
   }
-  const name = basename(path ?? '');
-  return { name, arch: image.arch, start: base, end: last.end, whenTaken };
+  return { name: path ?? '', arch: image.arch, start: base, end: last.end, whenTaken };
 }
 
 function describeClash(own: Claim, rivals: readonly Claim[]): Finding {
@@ -39,17 +38,25 @@ function describeClash(own: Claim, rivals: readonly Claim[]): Finding {
     code: 'base-address-clash',
     severity: 'warning',
     message:
-      `this DLL needs its preferred range ${describeSpan(own)}, which overlaps that of ${named} in the same ` +
-      `folder. If another image gets there first, it ${own.whenTaken}. Link one of them with another /BASE`,
+      `this DLL needs its preferred range ${describeSpan(own)}, which overlaps that of ${named}. ` +
+      `If another image of the process gets there first, it ${own.whenTaken}. Link one of them with another ` +
+      '/BASE (MinGW: -Wl,--image-base=ADDRESS)',
   };
 }
 
-/** Adds `base-address-clash` to the modules of a DLL that cannot be moved, if a neighbour overlaps it. */
+function fileNameOf({ name }: Claim): string {
+  return name.replace(/^.*[/\\!]/s, '').toLowerCase();
+}
+
+/** Two files of one name are copies or versions of a DLL, of which a process loads one. */
+function isRival(other: Claim, own: Claim): boolean {
+  return other.arch === own.arch && overlaps(other, own) && fileNameOf(other) !== fileNameOf(own);
+}
+
+/** Adds `base-address-clash` to the modules of a DLL that cannot be moved, if another image of the scan overlaps it. */
 export function withClashes(report: FileReport, own: Claim, neighbours: readonly Claim[]): FileReport {
   if (own.whenTaken === undefined) return report;
-  const rivals = neighbours.filter(
-    (other) => other.name !== own.name && other.arch === own.arch && overlaps(other, own),
-  );
+  const rivals = neighbours.filter((other) => isRival(other, own));
   if (rivals.length === 0) return report;
   const finding = describeClash(own, rivals);
   const modules = report.modules.map((module) => ({ ...module, findings: [...module.findings, finding] }));
