@@ -36,6 +36,7 @@ function describePlacement({ kind, base, moves }: ImageReport): string {
 
 function describeSignature({ signature }: ImageReport): string {
   if (!signature || signature.kind === 'unreadable') return signature?.kind ?? 'none';
+  if (signature.unchecked) return `${signature.kind}, not checked: that takes the signer's key`;
   return `${signature.kind}, ${signature.current ? 'matches the file' : 'stale: it does not match the file'}`;
 }
 

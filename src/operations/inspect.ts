@@ -37,6 +37,8 @@ export interface ImageReport {
   readonly signature: {
     readonly kind: 'ad-hoc' | 'certificate' | 'unreadable';
     readonly current: boolean;
+    /** It takes the signer's key to tell, so `current` is false although it may match. */
+    readonly unchecked?: true;
   } | null;
   /** Where the file holds what the loader maps. */
   readonly segments: readonly { offset: number; length: number; access: string }[];
@@ -57,9 +59,16 @@ export interface InspectReport extends FileReport {
   readonly dumped: boolean;
 }
 
+function describeSignature(image: Image): ImageReport['signature'] {
+  const signature = checkSignature(image);
+  if (!signature) return null;
+  if (signature instanceof IncorekitError) return { kind: 'unreadable', current: false };
+  const { kind, current } = signature;
+  return current === null ? { kind, current: false, unchecked: true } : { kind, current };
+}
+
 function describeImage(image: Image): ImageReport {
   const { arch, kind, layout, reader, placement } = image;
-  const signature = checkSignature(image) ?? null;
   return {
     arch,
     kind,
@@ -70,7 +79,7 @@ function describeImage(image: Image): ImageReport {
     base: hex(placement.base),
     moves: placement.moves,
     buildId: image.buildId() ?? null,
-    signature: signature instanceof IncorekitError ? { kind: 'unreadable', current: false } : signature,
+    signature: describeSignature(image),
     segments: image.segments
       .filter(({ fileSize }) => fileSize > 0)
       .map(({ offset, fileSize, readable, writable, executable }) => ({
