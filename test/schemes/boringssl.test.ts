@@ -22,7 +22,7 @@ describe('an unpatched file that does not tell its hash', () => {
 
   test('gets SHA-256, with a warning', () => {
     const { modules } = embed(corpusBytes(NAME));
-    expect([modules[0]!.hash, ...codesOf(modules[0]!)]).toEqual(['sha256', 'hash-assumed']);
+    expect([modules[0]!.hash, codesOf(modules[0]!)[0]]).toEqual(['sha256', 'hash-assumed']);
   });
 
   test('can be embedded again with the right hash', () => {
@@ -52,11 +52,11 @@ test.each(['bssl-x64.so', 'bssl-x64.so.stripped', 'bssl-x64-static.o'])(
   },
 );
 
-test('an unpatched module with no symbols needs --symbols', () => {
-  expect(onlyModule(corpusBytes('bssl-x64-static.stripped'))).toMatchObject({
-    status: 'undetermined',
-    reason: expect.stringContaining('--symbols'),
-  });
+test.each(['bssl-x64-static', 'bssl-x64-hidden.so'])('%s is embedded after it was stripped', (name) => {
+  const bytes = corpusBytes(`${name}.stripped`);
+  expect(onlyModule(bytes)).toMatchObject({ status: 'unpatched', computed: corpusModule(name).digest });
+  embed(bytes);
+  expect(bytes.equals(corpusBytes(`${name}.embedded-stripped`))).toBe(true);
 });
 
 describe('a linker map', () => {

@@ -35,8 +35,17 @@ test('pointers that are all zero do not prove the digest of nothing', () => {
   expect([module.status, ...codesOf(module)]).toEqual(['undetermined', 'damaged-record']);
 });
 
-test('with no section, a record that does not point to itself is only data', () => {
+test.each(['go-x64.embedded', 'go-x64.embedded-bare'])(
+  'a record in %s that code uses counts, though it does not point to itself',
+  (name) => {
+    const bytes = corpusBytes(name);
+    bytes[POINTERS]! ^= 0x10;
+    expect(onlyModule(bytes)).toMatchObject({ status: 'valid', computed: corpusModule('go-x64').digest });
+  },
+);
+
+test('with no section, the magic before addresses of another program is only data', () => {
   const bytes = corpusBytes('go-x64.embedded-bare');
-  bytes[POINTERS]! ^= 0x10;
+  for (let at = POINTERS; at < POINTERS + 72; at += 8) bytes[at + 3]! ^= 0x10;
   expect(verify(bytes).status).toBe('no-module');
 });

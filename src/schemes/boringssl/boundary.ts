@@ -1,6 +1,6 @@
 import type { AddressRange, Image } from '../../image/image.js';
 import { overlaps } from '../../image/memory.js';
-import type { FoundBy, Range, Recipe } from '../module.js';
+import type { Finding, FoundBy, Range, Recipe } from '../module.js';
 import { KEY_LENGTH, type Hash } from './constants.js';
 
 /** Where a module lies. Only the shared form has `rodata`: the static form keeps its constants in `text`. */
@@ -15,12 +15,27 @@ export interface SlotPlace {
   readonly foundBy: FoundBy;
   /** The size of its symbol, if that has one. */
   readonly size?: number | undefined;
+  /** The hash whose length the self-test compares, if its code shows that. */
+  readonly comparedHash?: Hash | undefined;
+}
+
+interface Seen {
+  readonly slot?: SlotPlace | undefined;
+  readonly findings?: readonly Finding[];
+}
+
+export interface BoundedSighting extends Seen {
+  readonly boundary: Boundary;
+  /** Zeros, unless the code shows another. */
+  readonly key?: Uint8Array | undefined;
 }
 
 /** A module that is there for certain, with its boundary or the reason why that is not known. */
-export type Sighting =
-  | { readonly boundary: Boundary; readonly slot?: SlotPlace | undefined }
-  | { readonly missing: string; readonly slot?: SlotPlace | undefined };
+export type Sighting = BoundedSighting | (Seen & { readonly missing: string });
+
+export function isBounded(sighting: Sighting): sighting is BoundedSighting {
+  return 'boundary' in sighting;
+}
 
 export function namedRange(name: 'text' | 'rodata', { start, end }: AddressRange, foundBy: FoundBy): Range {
   return { name, start, end, startFoundBy: foundBy, endFoundBy: foundBy };
@@ -28,6 +43,11 @@ export function namedRange(name: 'text' | 'rodata', { start, end }: AddressRange
 
 export function rangesOf({ text, rodata }: Boundary): Range[] {
   return rodata ? [text, rodata] : [text];
+}
+
+/** The start and the end of the text, then those of the constants. */
+export function markersOf(boundary: Boundary): bigint[] {
+  return rangesOf(boundary).flatMap(({ start, end }) => [start, end]);
 }
 
 export function isHashed(boundary: Boundary, span: AddressRange): boolean {
@@ -49,8 +69,11 @@ export interface BoringRecipe extends Recipe {
  * The recipes that a module may follow with one hash, the usual one first. AWS-LC and both injectors write
  * lengths little-endian; BoringSSL's own check writes them in the CPU's order.
  */
-export function recipesFor(image: Image, boundary: Boundary, hash: Hash): [BoringRecipe, ...BoringRecipe[]] {
-  const key = new Uint8Array(KEY_LENGTH);
+export function recipesFor(
+  image: Image,
+  { boundary, key = new Uint8Array(KEY_LENGTH) }: BoundedSighting,
+  hash: Hash,
+): [BoringRecipe, ...BoringRecipe[]] {
   if (!boundary.rodata) return [{ hash, key, message: [boundary.text] }];
   const shared = (littleEndian: boolean): BoringRecipe => ({
     hash,

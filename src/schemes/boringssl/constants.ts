@@ -18,5 +18,13 @@ export const PLACEHOLDER_TAIL = 'a2d4c3660fc26a7bf4be39a2d725db2198e9d553bf5c320
 
 /** The name that the integrity test reports its failure under. Builds that are not FIPS lack it. */
 export const SELF_TEST_NAME = 'FIPS integrity test\0';
-/** The module's other start-up messages: the first since October 2019, the second before that. */
-export const SELF_TEST_MESSAGES = ["FIPS module doesn't span expected symbol", '%s failed.\nExpected: '];
+/** Since October 2019 the module aborts with this if its text leaves out one of a few functions. */
+export const SPAN_MESSAGE = "FIPS module doesn't span expected symbol";
+/** The module's other start-up messages. Older modules have only the second. */
+export const SELF_TEST_MESSAGES = [SPAN_MESSAGE, '%s failed.\nExpected: '];
+
+/** In the name of every marker, and of the slot. */
+export const MARKER_STEM = 'BORINGSSL_bcm_';
+/** AWS-LC's sections on Windows. */
+export const CODE_SECTION = '.fipstx';
+export const CONSTANTS_SECTION = '.fipsco';

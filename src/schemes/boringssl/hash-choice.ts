@@ -28,11 +28,12 @@ const ASSUMED: Finding = {
     'except on Android and, from 2021, on AArch64; for such a module pass --hash sha512',
 };
 
-const IGNORED: Finding = {
-  code: 'hash-ignored',
-  severity: 'warning',
-  message: 'the slot has 32 bytes, so the module uses SHA-256; leave out --hash sha512',
-};
+function ignored(used: Hash, requested: Hash): Finding {
+  const message =
+    `the module checks ${DIGEST_LENGTH[used]} bytes of its slot, so it uses ${HASH_TITLE[used]}; ` +
+    `leave out --hash ${requested}`;
+  return { code: 'hash-ignored', severity: 'warning', message };
+}
 
 const UNDECIDED =
   'the slot matches neither hash, and its length is not known; to embed, pass --hash sha256 or --hash sha512';
@@ -71,8 +72,15 @@ export function chooseHash(
   matched: Hash | undefined,
   requested: Hash | undefined,
 ): HashChoice {
+  const compared = slot?.comparedHash;
+  if (compared) {
+    const findings = requested && requested !== compared ? [ignored(compared, requested)] : [];
+    if (matched && matched !== compared) findings.push(otherHashMatches(matched, compared));
+    return { hash: compared, findings };
+  }
   const clue: Clue = slot ? readClue(image, boundary, slot, matched) : { suggests: matched ?? 'nothing' };
-  if (requested === 'sha512' && clue.hasNoRoomForSha512) return { hash: 'sha256', findings: [IGNORED] };
+  if (requested === 'sha512' && clue.hasNoRoomForSha512)
+    return { hash: 'sha256', findings: [ignored('sha256', requested)] };
   if (requested) {
     return {
       hash: requested,

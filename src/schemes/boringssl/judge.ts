@@ -1,10 +1,11 @@
 import type { Image } from '../../image/image.js';
-import { lazy } from '../../image/lazy.js';
 import { readMemory, segmentAt, take } from '../../image/memory.js';
 import { hex } from '../../io/errors.js';
-import { coversZeroFill } from '../content.js';
+import { coversZeroFill, hasText } from '../content.js';
+import { symbolsDisagree } from '../findings.js';
 import type { Expectation, Finding, Module, Range, SchemeOptions, Slot } from '../module.js';
 import { computeDigest, isComputable } from '../recipe.js';
+import { adviseOnSymbols } from './advice.js';
 import {
   rangesOf,
   recipesFor,
@@ -13,9 +14,9 @@ import {
   type Sighting,
   type SlotPlace,
 } from './boundary.js';
-import { DIGEST_LENGTH, HASHES, type Hash } from './constants.js';
+import { DIGEST_LENGTH, HASHES, MARKER_STEM, SPAN_MESSAGE, type Hash } from './constants.js';
 import { chooseHash } from './hash-choice.js';
-import { foreignMap } from './linker-map.js';
+import { foreignSlot } from './linker-map.js';
 import type { SelfTest } from './self-test.js';
 import { HALF, isPlaceholder, readHalf } from './slot-content.js';
 import { findSlot } from './slot.js';
@@ -25,12 +26,12 @@ import { findSlot } from './slot.js';
 export interface Context {
   readonly image: Image;
   readonly options: SchemeOptions;
-  readonly selfTestsOf: (boundary: Boundary) => readonly SelfTest[];
+  /** The self-test that checks the module, if it was found. */
+  readonly selfTest: SelfTest | undefined;
   readonly isAlone: boolean;
 }
 
 const NOT_IN_FILE = 'a hashed range covers memory that the file does not hold';
-const SUPPLY_SLOT = 'give the unstripped file with --symbols, or embed before stripping';
 
 const NOT_EMBEDDED: Finding = {
   code: 'not-embedded',
@@ -72,7 +73,11 @@ function unproven(image: Image, { slot }: Sighting, missing: string, known: Part
 }
 
 function findObstacle(image: Image, ranges: readonly Range[]): Finding | undefined {
-  const reversed = ranges.find(({ name, start, end }) => start > end || (name === 'text' && start === end));
+  // A module that checks what its text spans aborts if that is empty.
+  const reversed = ranges.find(
+    ({ name, start, end }) =>
+      start > end || (name === 'text' && start === end && hasText(image, SPAN_MESSAGE)),
+  );
   if (reversed) {
     const message =
       `the ${reversed.name} range starts at ${hex(reversed.start)}, which is not before its end at ` +
@@ -89,46 +94,48 @@ function findObstacle(image: Image, ranges: readonly Range[]): Finding | undefin
 }
 
 function locateSlot(
-  { image, options, selfTestsOf, isAlone }: Context,
+  { image, options, selfTest, isAlone }: Context,
   boundary: Boundary,
   named: SlotPlace | undefined,
   recipes: readonly BoringRecipe[],
 ): SlotPlace | SlotPlace[] {
-  if (named && named.foundBy !== 'linker-map') return named;
+  if (named && (selfTest?.reading?.comparison || named.foundBy === 'self-test-code')) return named;
   const found = findSlot({
     image,
     boundary,
     isAlone,
     symbols: options.symbols,
-    selfTests: lazy(() => selfTestsOf(boundary)),
+    selfTests: selfTest ? [selfTest] : [],
     *digests() {
       for (const recipe of recipes) yield computeDigest(image, recipe);
     },
   });
   if (!named) return 'slot' in found ? found.slot : found.candidates;
+  if (!('slot' in found) || found.slot.address === named.address) return named;
   // The slot moves with the application's constants, so a stale map can be right about all else.
-  if ('slot' in found && found.slot.address !== named.address) {
-    throw foreignMap(`it has the slot at ${hex(named.address)}, and the file at ${hex(found.slot.address)}`);
-  }
-  return named;
+  if (named.foundBy === 'linker-map') throw foreignSlot(named.address, found.slot.address);
+  // A digest that merely lies somewhere is weaker evidence than a name that the code bears out.
+  const isBorneOut = selfTest?.leads().addresses.includes(named.address) ?? true;
+  return found.slot.foundBy === 'digest-match' && isBorneOut ? named : found.slot;
 }
 
 function withoutSlot(
+  image: Image,
   candidates: readonly SlotPlace[],
   digest: Buffer | undefined,
 ): Pick<Module, 'expectation' | 'missing'> {
   if (candidates.length === 0) {
-    const missing = `the digest is nowhere in the file, and the slot has no symbol; ${SUPPLY_SLOT}`;
+    const missing = `the digest is nowhere in the file, and the slot has no symbol; ${adviseOnSymbols(image)}`;
     return { expectation: { state: 'wrong' }, missing };
   }
   const allMatch = digest && candidates.every(({ foundBy }) => foundBy === 'digest-match');
   return {
     expectation: allMatch ? { state: 'digest', digest } : { state: 'unknown' },
-    missing: `the slot may be at ${candidates.map(({ address }) => hex(address)).join(' or ')}; ${SUPPLY_SLOT}`,
+    missing: `the slot may be at ${candidates.map(({ address }) => hex(address)).join(' or ')}; ${adviseOnSymbols(image)}`,
   };
 }
 
-export function judge(context: Context, sighting: Sighting): Module {
+function describe(context: Context, sighting: Sighting): Module {
   const { image, options } = context;
   if ('missing' in sighting) return unproven(image, sighting, sighting.missing);
   const { boundary } = sighting;
@@ -137,8 +144,8 @@ export function judge(context: Context, sighting: Sighting): Module {
   if (obstacle) return unproven(image, sighting, obstacle.message, { ...known, findings: [obstacle] });
   if (coversZeroFill(image, known.ranges)) return unproven(image, sighting, NOT_IN_FILE, known);
   const recipesBy = {
-    sha256: recipesFor(image, boundary, 'sha256'),
-    sha512: recipesFor(image, boundary, 'sha512'),
+    sha256: recipesFor(image, sighting, 'sha256'),
+    sha512: recipesFor(image, sighting, 'sha512'),
   };
   const recipes = HASHES.flatMap((hash) => recipesBy[hash]);
   if (!isComputable(image, recipesBy.sha256[0])) {
@@ -158,10 +165,14 @@ export function judge(context: Context, sighting: Sighting): Module {
   const choice = chooseHash(image, boundary, slot, matching?.hash, requested);
   const recipe = matching?.hash === choice.hash ? matching : recipesBy[choice.hash][0];
   const findings = [...choice.findings];
+  if (sighting.slot && slot) {
+    const name = `${MARKER_STEM}text_hash`;
+    findings.push(...symbolsDisagree([{ name, named: sighting.slot.address, loaded: slot.address }]));
+  }
   if (!matching && recipesBy[choice.hash].length > 1) findings.push(LENGTH_ORDER_ASSUMED);
 
   const module = { ...known, recipe, findings } as const;
-  if (!slot) return { ...module, ...withoutSlot(places, matching && computeDigest(image, matching)) };
+  if (!slot) return { ...module, ...withoutSlot(image, places, matching && computeDigest(image, matching)) };
   const expectation = expectationAt(image, slot, choice.hash);
   if (expectation.state === 'unpatched') findings.unshift(NOT_EMBEDDED);
   const missing =
@@ -169,4 +180,9 @@ export function judge(context: Context, sighting: Sighting): Module {
       ? `the file does not hold the slot at ${hex(slot.address)}`
       : choice.missing;
   return { ...module, expectation, missing, slot: missing ? undefined : slotFor(slot, choice.hash) };
+}
+
+export function judge(context: Context, sighting: Sighting): Module {
+  const module = describe(context, sighting);
+  return { ...module, findings: [...module.findings, ...(sighting.findings ?? [])] };
 }

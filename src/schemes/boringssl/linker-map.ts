@@ -14,8 +14,12 @@ const LOAD_ADDRESS = /^Preferred\s+load\s+address\s+is\s+([0-9a-f]{1,16})$/i;
 const SECTION_AND_OFFSET = /^[0-9a-f]+:[0-9a-f]+$/i;
 const ADDRESS = /^[0-9a-f]{1,16}$/i;
 
-export function foreignMap(reason: string): IncorekitError {
+function foreignMap(reason: string): IncorekitError {
   return new IncorekitError('symbols-mismatch', `the linker map is from another build: ${reason}`);
+}
+
+export function foreignSlot(named: bigint, found: bigint): IncorekitError {
+  return foreignMap(`it has the slot at ${hex(named)}, and the file at ${hex(found)}`);
 }
 
 /** The module's markers among the public symbols, at their addresses in `image`. */
@@ -39,8 +43,11 @@ function readMarkers(image: Image, map: string): NamedAddress[] {
     if (!SECTION_AND_OFFSET.test(place) || !isMarkerName(name)) continue;
     const where = `line ${index + 1} of the linker map`;
     if (!ADDRESS.test(address)) throw malformed(`${where} has no address for ${name}`);
-    if (markers.has(name)) throw malformed(`${where} lists ${name} a second time`);
-    markers.set(name, { name, address: BigInt(`0x${address}`) + shift });
+    const marker = { name, address: BigInt(`0x${address}`) + shift };
+    // For Arm64EC, lld-link lists a function's alias under the function's own name.
+    const isAlias = name.startsWith('#') && markers.get(name)?.address === marker.address;
+    if (markers.has(name) && !isAlias) throw malformed(`${where} lists ${name} a second time`);
+    markers.set(name, marker);
   }
   return [...markers.values()];
 }
@@ -51,13 +58,13 @@ function describe(boundary: Boundary): string {
     .join(' and ');
 }
 
-function assertFits(image: Image, sighting: Sighting, stated: readonly Sighting[]): void {
+function assertFits(image: Image, sighting: Sighting, proven: readonly Boundary[]): void {
   if ('missing' in sighting) throw malformed(`in the linker map, ${sighting.missing}`);
   const { boundary, slot } = sighting;
   const { text, rodata } = boundary;
   if (!rodata)
     throw malformed('the linker map lacks BORINGSSL_bcm_rodata_start and BORINGSSL_bcm_rodata_end');
-  const known = stated.flatMap((each) => ('boundary' in each ? describe(each.boundary) : []));
+  const known = proven.map(describe);
   if (known.includes(describe(boundary))) return;
   if (known.length > 0) throw foreignMap(`it has ${describe(boundary)}, and the file ${known.join(', ')}`);
   const isLoaded = rangesOf(boundary).every((range) => range.start < range.end && isMapped(image, range));
@@ -67,11 +74,11 @@ function assertFits(image: Image, sighting: Sighting, stated: readonly Sighting[
   }
 }
 
-/** The modules that a map names. It refuses a map that disagrees with what the file has `stated` itself. */
-export function sightByMap(image: Image, map: string, stated: readonly Sighting[]): Sighting[] {
+/** The modules that a map names. It refuses a map that disagrees with what the file has `proven` itself. */
+export function sightByMap(image: Image, map: string, proven: readonly Boundary[]): Sighting[] {
   const sightings = sightByNames(readMarkers(image, map), 'linker-map');
   if (sightings.length === 0)
     throw malformed('the linker map has no BORINGSSL_bcm_text_start among its public symbols');
-  for (const sighting of sightings) assertFits(image, sighting, stated);
+  for (const sighting of sightings) assertFits(image, sighting, proven);
   return sightings;
 }

@@ -1,16 +1,17 @@
 import type { SymbolTable } from '../../image/image.js';
-import { checkLimit } from '../../io/errors.js';
 import type { FoundBy } from '../module.js';
 import { namedRange, type Sighting, type SlotPlace } from './boundary.js';
+import { MARKER_STEM as STEM } from './constants.js';
 
 /** Modules from the names of their markers, in a symbol table or a linker map. */
 
-const STEM = 'BORINGSSL_bcm_';
 const ROLES = ['text_start', 'text_end', 'rodata_start', 'rodata_end', 'text_hash'] as const;
 type Role = (typeof ROLES)[number];
 
-/** In one image. Each costs a pass over its ranges. */
-export const MAX_MODULES = 16;
+/** A prefix that a build can put before a C name. */
+const BUILD_PREFIX = /^\w*$/;
+/** Windows toolchains name the cells that point at a marker after it. GCC's `.refptr.` is no C prefix. */
+const CELL_PREFIX = /^_*(?:imp|nm|fu\d+)_/;
 
 export interface NamedAddress {
   readonly name: string;
@@ -20,17 +21,26 @@ export interface NamedAddress {
 
 type Markers = Record<Role, NamedAddress[]>;
 
+function parse(name: string): { prefix: string; role: Role } | undefined {
+  // Arm64EC puts a `#` before the name of each function.
+  const plain = name.replace(/^#/, '');
+  const role = ROLES.find((each) => plain.endsWith(STEM + each));
+  if (!role) return undefined;
+  const prefix = plain.slice(0, -(STEM + role).length);
+  return BUILD_PREFIX.test(prefix) && !CELL_PREFIX.test(prefix) ? { prefix, role } : undefined;
+}
+
 export function isMarkerName(name: string): boolean {
-  return ROLES.some((role) => name.endsWith(STEM + role));
+  return parse(name) !== undefined;
 }
 
 /** A build may put a prefix before every name, so that two modules can share a program. */
 function groupByPrefix(names: readonly NamedAddress[]): Markers[] {
   const groups = new Map<string, Markers>();
   for (const named of [...names].sort((a, b) => Number(a.address - b.address))) {
-    const role = ROLES.find((each) => named.name.endsWith(STEM + each));
-    if (!role) continue;
-    const prefix = named.name.slice(0, -(STEM + role).length);
+    const parsed = parse(named.name);
+    if (!parsed) continue;
+    const { prefix, role } = parsed;
     const group = groups.get(prefix) ?? {
       text_start: [],
       text_end: [],
@@ -78,9 +88,7 @@ function sightingsOf(markers: Markers, foundBy: FoundBy): Sighting[] {
 }
 
 export function sightByNames(names: readonly NamedAddress[], foundBy: FoundBy): Sighting[] {
-  const sightings = groupByPrefix(names).flatMap((markers) => sightingsOf(markers, foundBy));
-  checkLimit('BoringSSL modules', sightings.length, MAX_MODULES);
-  return sightings;
+  return groupByPrefix(names).flatMap((markers) => sightingsOf(markers, foundBy));
 }
 
 export function sightBySymbols(symbols: SymbolTable): Sighting[] {

@@ -1,12 +1,12 @@
 import { createHash, type Hash as Hasher } from 'node:crypto';
 import type { AddressRange, Image } from '../../image/image.js';
-import { fileOffsetOf, lengthOf, memoryChunks, sectionAt, segmentAt } from '../../image/memory.js';
-import { lengthPrefix, namedRange, type Sighting } from './boundary.js';
+import { contains, fileOffsetOf, lengthOf, memoryChunks, sectionAt, segmentAt } from '../../image/memory.js';
+import { lengthPrefix, namedRange, type BoundedSighting } from './boundary.js';
 import { HASHES, type Hash } from './constants.js';
 import type { SelfTest } from './self-test.js';
 import { couldBeDigest, HALF, readHalf } from './slot-content.js';
 
-/** With no symbols: tries pairs of the self-test's addresses as ranges, until a digest is at another of them. */
+/** Where the code was not followed: tries pairs of the self-test's addresses as ranges, until a digest is at another of them. */
 
 const MIB = 1024 * 1024;
 /** For all the searches in one image. */
@@ -99,7 +99,9 @@ export class Search {
 
   private *trials(selfTest: SelfTest): Generator<Trial> {
     const { image } = this;
-    const places = selfTest.addresses.map((address) => ({ address, sides: placesAt(image, address) }));
+    const places = selfTest
+      .leads()
+      .addresses.map((address) => ({ address, sides: placesAt(image, address) }));
     const code = places.filter(({ sides }) => sides.some((side) => side.executable));
     const spans = pairsOf(
       image,
@@ -117,15 +119,17 @@ export class Search {
       constants.map(({ address }) => address),
     ).slice(0, MAX_RODATA_PAIRS);
     for (const group of [texts.slice(0, enclosing.length), texts.slice(enclosing.length)]) {
-      yield* this.staticDigests(group);
+      // The digest of a shared form's text alone is not what it checks. A static one holds its own strings.
+      yield* this.staticDigests(group.filter((text) => contains(text, selfTest.name)));
       yield* this.sharedDigests(group, rodatas);
     }
   }
 
   /** The module that `selfTest` checks, if its digest is embedded and right. */
-  prove(selfTest: SelfTest): Sighting | undefined {
+  prove(selfTest: SelfTest): BoundedSighting | undefined {
     const slots = new Map<string, bigint>();
-    for (const address of selfTest.addresses) {
+    const compared = selfTest.reading?.comparison?.slot;
+    for (const address of compared === undefined ? selfTest.leads().addresses : [compared]) {
       const half = readHalf(this.image, address);
       if (half && couldBeDigest(half)) slots.set(half.toString('hex'), address);
     }

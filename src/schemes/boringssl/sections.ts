@@ -1,7 +1,8 @@
 import type { AddressRange, Image, Section } from '../../image/image.js';
 import { contains, readMemory, searchMemory, spanAt } from '../../image/memory.js';
 import { namedRange, type Sighting } from './boundary.js';
-import { findSelfTests } from './self-test.js';
+import { CODE_SECTION, CONSTANTS_SECTION } from './constants.js';
+import type { SelfTest } from './self-test.js';
 
 /** AWS-LC on Windows: the module has two sections of its own, each with a marker at either end. */
 
@@ -34,15 +35,16 @@ function rodataIn(image: Image, section: Section): AddressRange | undefined {
   return rodata && hasRodataMarkers(image, rodata) ? rodata : undefined;
 }
 
-export function sightBySections(image: Image): Sighting | undefined {
-  const [code, constants] = ['.fipstx', '.fipsco'].map((name) =>
+export function sightBySections(image: Image, selfTests: readonly SelfTest[]): Sighting | undefined {
+  const [code, constants] = [CODE_SECTION, CONSTANTS_SECTION].map((name) =>
     image.sections.find((each) => each.name === name),
   );
   const rodata = code && constants && rodataIn(image, constants);
   if (!code || !rodata) return undefined;
 
   // The end of the text has no pattern to look for, but the self-test takes all four markers' addresses.
-  const ends = findSelfTests(image, [rodata.start])
+  const ends = selfTests
+    .map(({ leads }) => leads())
     .filter(({ addresses }) =>
       [code.start, rodata.start, rodata.end].every((each) => addresses.includes(each)),
     )

@@ -6,7 +6,7 @@ import { PLACEHOLDER_TAIL, PLACEHOLDERS } from './constants.js';
 import { addressReturnedBy, type SelfTest } from './self-test.js';
 import { couldBeDigest, HALF, isBlank, isPlaceholder, isPlaceholderTail, readHalf } from './slot-content.js';
 
-/** Finds the slot of a module whose slot has no symbol. */
+/** Finds the slot where the self-test's comparison could not be followed. */
 
 /** Exported by BoringSSL since May 2024. It returns the slot's address. */
 const ACCESSOR = 'FIPS_module_hash';
@@ -18,7 +18,7 @@ export interface SlotEvidence {
   readonly symbols: SymbolTable;
   readonly boundary: Boundary;
   /** The self-tests that check this module. */
-  readonly selfTests: () => readonly SelfTest[];
+  readonly selfTests: readonly SelfTest[];
   /** The module's digest under each recipe that it may follow, computed as they are asked for. */
   readonly digests: () => Iterable<Buffer>;
   /** Whether the image has no other module, whose placeholder could be taken for this one's. */
@@ -33,7 +33,9 @@ export function holdsPlaceholder(image: Image, address: bigint): boolean {
 
 /** The one address, other than the test's name, that the self-test hands to its comparison. */
 export function comparedSlot(image: Image, selfTest: SelfTest): bigint | undefined {
-  const [address, ...others] = selfTest.comparedWith.filter((each) => !segmentAt(image, each)?.writable);
+  const [address, ...others] = selfTest
+    .leads()
+    .comparedWith.filter((each) => !segmentAt(image, each)?.writable);
   if (address === undefined || others.length > 0) return undefined;
   const half = readHalf(image, address);
   return couldBeDigest(half) || isBlank(half) ? address : undefined;
@@ -57,14 +59,6 @@ function holdsDigest(image: Image, address: bigint, digest: Buffer): boolean {
   return readHalf(image, address)?.equals(digest.subarray(0, HALF)) ?? false;
 }
 
-/** Android's libraries: the right digest before the placeholder's only tail needs no reading of code. */
-function byTail({ image, digests }: SlotEvidence): SlotPlace | undefined {
-  const slot = only(findTails(image), 'digest-match');
-  if (!slot) return undefined;
-  const [usual] = digests();
-  return usual && holdsDigest(image, slot.address, usual) ? slot : undefined;
-}
-
 function byAccessor({ image, symbols, boundary }: SlotEvidence): SlotPlace | undefined {
   const accessors = symbols
     .find([ACCESSOR])
@@ -78,26 +72,21 @@ function byAccessor({ image, symbols, boundary }: SlotEvidence): SlotPlace | und
 
 function bySelfTest(evidence: SlotEvidence): SlotPlace | undefined {
   const { image, selfTests, digests } = evidence;
-  const addresses = selfTests()
-    .flatMap((each) => each.addresses)
-    .filter((each) => isOutside(evidence, each));
-  const marked = only(
-    addresses.filter((each) => holdsPlaceholder(image, each)),
-    'self-test-code',
-  );
-  if (marked) return marked;
-  for (const digest of digests()) {
-    const matching = only(
-      addresses.filter((each) => holdsDigest(image, each, digest)),
+  const sole = (addresses: readonly (bigint | undefined)[]): SlotPlace | undefined =>
+    only(
+      addresses.filter((each) => each !== undefined && isOutside(evidence, each)),
       'self-test-code',
     );
+  const addresses = selfTests.flatMap(({ leads }) => leads().addresses);
+  const found =
+    sole(selfTests.map((each) => comparedSlot(image, each))) ??
+    sole(addresses.filter((each) => holdsPlaceholder(image, each)));
+  if (found) return found;
+  for (const digest of digests()) {
+    const matching = sole(addresses.filter((each) => holdsDigest(image, each, digest)));
     if (matching) return matching;
   }
-  const compared = selfTests().map((each) => comparedSlot(image, each));
-  return only(
-    compared.filter((each) => each !== undefined && isOutside(evidence, each)),
-    'self-test-code',
-  );
+  return undefined;
 }
 
 function byContent(evidence: SlotEvidence): SlotPlace[] {
@@ -122,7 +111,7 @@ function byContent(evidence: SlotEvidence): SlotPlace[] {
  * in the file would not help a program whose slot is wrong.
  */
 export function findSlot(evidence: SlotEvidence): { slot: SlotPlace } | { candidates: SlotPlace[] } {
-  const read = byTail(evidence) ?? byAccessor(evidence) ?? bySelfTest(evidence);
+  const read = bySelfTest(evidence) ?? byAccessor(evidence);
   if (read) return { slot: read };
   const candidates = byContent(evidence);
   const [slot, ...others] = candidates;

@@ -3,7 +3,9 @@ import { lengthOf } from '../../image/memory.js';
 import { coversZeroFill, hasText } from '../content.js';
 import type { Finding, Module, Range, Recipe, Scheme } from '../module.js';
 import { computeDigest } from '../recipe.js';
-import { DIGEST_LENGTH, DIGEST_OFFSET, findRecords, RANGE_NAMES, type FipsRecord } from './record.js';
+import { findRecords } from './find-records.js';
+import { DIGEST_LENGTH, DIGEST_OFFSET, RANGE_NAMES, type FipsRecord } from './record.js';
+import { mayHold } from './signs.js';
 
 const PREAMBLE = 'go fips object v1\n';
 const KEY_LENGTH = 32;
@@ -12,7 +14,7 @@ const MAX_EMPTY_TEXT = 64;
 /** Only the code that checks the digest has this message. */
 const CHECK_MESSAGE = 'fips140: verification mismatch';
 
-type Content = 'checked' | 'unchecked' | 'none';
+type Content = 'checked' | 'unchecked' | 'emptied' | 'none';
 
 const CONTENTS: Readonly<Record<Content, { version: string; finding: Finding }>> = {
   checked: {
@@ -33,6 +35,16 @@ const CONTENTS: Readonly<Record<Content, { version: string; finding: Finding }>>
       message:
         'the program holds code of the Go crypto module but not the check of its digest, so nothing reads ' +
         'the digest and it says nothing of FIPS mode',
+    },
+  },
+  emptied: {
+    version: 'holds the check of the Go Cryptographic Module, but hashes none of its code',
+    finding: {
+      code: 'empty-text',
+      severity: 'warning',
+      message:
+        "the program holds the crypto module's check, but the hashed text is next to empty, so no code is " +
+        'checked; build it again, and do not let a linker or an optimiser reorder its functions',
     },
   },
   none: {
@@ -64,7 +76,7 @@ const ZERO_DIGEST: Finding = {
 function emptyRangesFinding(content: Content): Finding {
   return {
     code: 'empty-ranges-digest',
-    severity: content === 'checked' ? 'error' : 'warning',
+    severity: content === 'checked' || content === 'emptied' ? 'error' : 'warning',
     message:
       "the digest is that of four empty ranges, because Go read the record's pointers in place and the " +
       `linker (such as lld) left them zero. In FIPS mode the crypto module panics with "${CHECK_MESSAGE}"; ` +
@@ -98,8 +110,9 @@ function isDigestOfEmptyRanges(image: Image, digest: Buffer): boolean {
 }
 
 function contentOf(image: Image, text: AddressRange | undefined): Content {
-  if (!text || lengthOf(text) <= MAX_EMPTY_TEXT) return 'none';
-  return hasText(image, CHECK_MESSAGE) ? 'checked' : 'unchecked';
+  const hasCheck = hasText(image, CHECK_MESSAGE);
+  if (!text || lengthOf(text) <= MAX_EMPTY_TEXT) return hasCheck ? 'emptied' : 'none';
+  return hasCheck ? 'checked' : 'unchecked';
 }
 
 function nameRanges(ranges: readonly AddressRange[]): Range[] {
@@ -136,7 +149,14 @@ function describeRecord(image: Image, { address, hasMagic, digest, ranges }: Fip
   return { ...known, version, ranges: nameRanges(ranges), recipe: recipeFor(ranges), findings };
 }
 
+function find(image: Image): Module[] {
+  if (!mayHold(image)) return [];
+  const { records, findings } = findRecords(image);
+  return records.map((record) => {
+    const module = describeRecord(image, record);
+    return { ...module, findings: [...module.findings, ...findings] };
+  });
+}
+
 /** The check that Go 1.24 and later link into every program. */
-export const go: Scheme = {
-  find: (image) => findRecords(image).map((record) => describeRecord(image, record)),
-};
+export const go: Scheme = { find };

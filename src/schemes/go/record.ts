@@ -1,21 +1,15 @@
 import type { AddressRange, Image } from '../../image/image.js';
-import { fileOffsetOf, readMemory, searchMemory, spanAt, take } from '../../image/memory.js';
-import { checkLimit } from '../../io/errors.js';
+import { fileOffsetOf, readMemory, spanAt } from '../../image/memory.js';
 import { Fields } from '../../io/reader.js';
+import { MAGIC } from './signs.js';
 
 /** `go:fipsinfo`: the magic, the digest, its own address, and a start and an end for each range. */
 
-const MAGIC = '\xff Go fipsinfo \xff\0';
 export const DIGEST_OFFSET = MAGIC.length;
 export const DIGEST_LENGTH = 32;
 const POINTERS_OFFSET = DIGEST_OFFSET + DIGEST_LENGTH;
 export const RANGE_NAMES = ['text', 'rodata', 'noptrdata', 'data'] as const;
 const POINTER_COUNT = 1 + 2 * RANGE_NAMES.length;
-
-const SECTION_NAME = /^\.go\.fipsinfo$|,__go_fipsinfo$/;
-/** A program has one record for each Go runtime in it, and the magic of each Go program that it carries. */
-const MAX_MAGIC_HITS = 1024;
-const MAX_RECORDS = 16;
 
 export interface FipsRecord {
   readonly address: bigint;
@@ -26,7 +20,7 @@ export interface FipsRecord {
   readonly pointsToItself: boolean;
 }
 
-function recordLength({ layout }: Image): number {
+export function recordLength({ layout }: Image): number {
   return POINTERS_OFFSET + POINTER_COUNT * layout.wordSize;
 }
 
@@ -40,7 +34,7 @@ function pairUp(pointers: readonly (bigint | undefined)[]): AddressRange[] | und
   return ranges;
 }
 
-function readRecords(image: Image, addresses: readonly bigint[]): FipsRecord[] {
+export function readRecords(image: Image, addresses: readonly bigint[]): FipsRecord[] {
   const length = recordLength(image);
   const stored = addresses.filter((address) => fileOffsetOf(image, address, length) !== undefined);
   if (stored.length === 0) return [];
@@ -63,27 +57,4 @@ function readRecords(image: Image, addresses: readonly bigint[]): FipsRecord[] {
       pointsToItself: self === address,
     };
   });
-}
-
-function* magicIn(image: Image, ranges: readonly AddressRange[]): Generator<bigint> {
-  const magic = Buffer.from(MAGIC, 'latin1');
-  for (const range of ranges) yield* searchMemory(image, magic, range);
-}
-
-/**
- * The record's own section vouches for it. Elsewhere only the pointer to itself tells it from a mention
- * of the magic, or from the record of another program that this one carries as data.
- */
-export function findRecords(image: Image): FipsRecord[] {
-  const sections = image.sections.filter(({ name }) => SECTION_NAME.test(name));
-  const vouched = sections.map(({ start }) => start);
-  const places = sections.length > 0 ? sections : image.segments.filter(({ writable }) => writable);
-  const hits = take(magicIn(image, places), MAX_MAGIC_HITS + 1);
-  const addresses = [...new Set([...vouched, ...hits])];
-  checkLimit('possible go:fipsinfo records', addresses.length, MAX_MAGIC_HITS);
-  const records = readRecords(image, addresses).filter(
-    ({ address, pointsToItself }) => pointsToItself || vouched.includes(address),
-  );
-  checkLimit('go:fipsinfo records', records.length, MAX_RECORDS);
-  return records;
 }
