@@ -2,6 +2,7 @@ import {
   closeSync,
   copyFileSync,
   ftruncateSync,
+  linkSync,
   mkdirSync,
   openSync,
   readFileSync,
@@ -102,14 +103,16 @@ export function withDebugSection({ path, digest }: Sample, size: number): Sample
   return { path: copy, digest };
 }
 
-/** Folders of 100 files: one valid module, and copies of a small program of this system. */
+/** Folders of 100 files: one valid module, and a small program of this system under 99 names. */
 export function buildTree(files: number): string {
   const root = tempFolder();
   const modules = corpusEntries({ state: 'embedded', symbols: 'all', finding: null }).slice(0, 5);
   for (let folder = 0; folder < files / 100; folder++) {
     mkdirSync(join(root, `${folder}`));
     copyFileSync(corpusPath(modules[folder % modules.length]!.name), join(root, `${folder}/module`));
-    for (let file = 1; file < 100; file++) copyFileSync('/bin/true', join(root, `${folder}/${file}`));
+    copyFileSync('/bin/true', join(root, `${folder}/1`));
+    for (let file = 2; file < 100; file++)
+      linkSync(join(root, `${folder}/1`), join(root, `${folder}/${file}`));
   }
   return root;
 }

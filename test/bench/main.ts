@@ -1,11 +1,15 @@
 import { availableParallelism, cpus, loadavg, machine, totalmem, type } from 'node:os';
 import setup from '../support/global-setup.js';
 import type { Row } from './measure.js';
-import { hashing, largeFiles, scanGrowth, scanning, startUp } from './rows.js';
+import { scanGrowth, scanning } from './folders.js';
+import { hashing, largeFiles } from './large-inputs.js';
+import { msincore, shippedFiles, startUp } from './start-up.js';
 
 /** `npm run bench [-- GROUP...]` prints the table of docs/performance.md, a row as soon as it is measured. */
 const GROUPS = new Map([
   ['start-up', startUp],
+  ['msincore', msincore],
+  ['shipped', shippedFiles],
   ['hashing', hashing],
   ['large-files', largeFiles],
   ['scan', scanning],

@@ -9,6 +9,7 @@ export interface Run {
   command: string[];
   statuses?: number[];
   prints?: string;
+  env?: Record<string, string>;
 }
 
 export interface Row {
@@ -37,7 +38,7 @@ export function ms(time: number): string {
 }
 
 /** Runs once, checks the outcome and returns the wall-clock milliseconds. */
-function timeOnce({ command: [file, ...args], statuses = [0], prints = '' }: Run, extraEnv = {}): number {
+function timeOnce({ command: [file, ...args], statuses = [0], prints = '', env: extraEnv }: Run): number {
   // Extra certificates double Node's start-up time, and the C locale is grep's fastest.
   const env = {
     ...process.env,
@@ -84,7 +85,7 @@ export function peakMemory(run: Run): number {
   const [node, ...args] = run.command;
   const command = [node!, '--require', join(ROOT, 'test/bench/peak-memory.cjs'), ...args];
   const measure = () => {
-    timeOnce({ ...run, command }, { INCOREKIT_BENCH_REPORT: report });
+    timeOnce({ ...run, command, env: { INCOREKIT_BENCH_REPORT: report } });
     return (Number(/VmHWM:\s*(\d+)/.exec(readFileSync(report, 'utf8'))![1]) * 1024) / 1e6;
   };
   return median([measure(), measure(), measure()]);
