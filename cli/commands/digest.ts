@@ -6,7 +6,8 @@ import { forEachFile, moduleLabel, NO_MODULE, printFinding } from '../reports.js
 import { EXIT, unprovenStatus } from '../status.js';
 
 function printDigests(report: FileReport): void {
-  if (report.modules.length === 0) complain(`${report.path}: ${NO_MODULE}`);
+  if (report.unexamined) complain(`${report.path}: undetermined: ${report.unexamined.reason}`);
+  else if (report.modules.length === 0) complain(`${report.path}: ${NO_MODULE}`);
   for (const module of report.modules) {
     const label = moduleLabel(report, module);
     const { computed, reason, findings } = module;

@@ -15,6 +15,7 @@ export class UnprovenError extends IncorekitError {
 }
 
 export function noModule(report: FileReport): UnprovenError {
+  if (report.unexamined) return new UnprovenError('undetermined', report.unexamined.reason, report);
   return new UnprovenError('no-module', 'no FIPS module was found', report);
 }
 

@@ -1,8 +1,9 @@
 import { analyzeModule } from '../analysis/analyze.js';
+import { binaryReport } from '../analysis/binary-report.js';
 import { withModules } from '../analysis/find-modules.js';
 import { withBinary } from '../analysis/open.js';
 import type { Input, Options } from '../analysis/options.js';
-import { fileReport, type FileReport } from '../analysis/report.js';
+import type { FileReport } from '../analysis/report.js';
 import type { SchemeName } from '../schemes/index.js';
 import type { HashName } from '../schemes/module.js';
 import { noModule, undetermined } from '../analysis/unproven.js';
@@ -25,10 +26,9 @@ export function digest(input: Input, options: Options = {}): ModuleDigest[] {
     withModules(binary, options, (found) => {
       // Only a failure needs the findings, which take longer than a digest.
       const report = (): FileReport =>
-        fileReport(
-          binary.path,
-          binary.format,
-          found.map((each) => analyzeModule(each).report),
+        binaryReport(
+          binary,
+          found.map((each) => analyzeModule(each, found).report),
         );
       if (found.length === 0) throw noModule(report());
       return found.map((each) => {
