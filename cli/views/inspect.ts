@@ -129,7 +129,13 @@ export function inspectLines(report: InspectReport): Line[] {
     return [
       ...(index > 0 ? [[]] : []),
       ...imageFields(report, image),
-      ...(modules.length === 0 ? field('Status', NO_MODULE, 'yellow') : []),
+      ...(modules.length === 0
+        ? field(
+            'Status',
+            report.unexamined ? `undetermined: ${report.unexamined.reason}` : NO_MODULE,
+            'yellow',
+          )
+        : []),
       ...modules.flatMap((module, rank) => [...(rank > 0 ? [[]] : []), ...moduleLines(image, module)]),
     ];
   });

@@ -68,9 +68,12 @@ function describeSlot(image: Image, { slot, fileSlot }: Module): SlotReport | nu
   return { offset, length, encoding, address: hex(slot.address), foundBy };
 }
 
-export function analyzeModule(found: FoundModule): Analysis {
+export function analyzeModule(found: FoundModule, all: readonly FoundModule[] = []): Analysis {
   const { image, symbols, module, digest, obstacle } = found;
   const { recipe, expectation, sideFile, covers, fileRanges = [] } = module;
+  const copies = all
+    .filter((other) => other !== found && other.image === image && other.scheme === found.scheme)
+    .map((other) => other.module);
   const report: ModuleReport = {
     scheme: found.scheme,
     arch: image.arch,
@@ -88,7 +91,7 @@ export function analyzeModule(found: FoundModule): Analysis {
       sideFile: { path: sideFile.place.tree.display(sideFile.place.path), exists: sideFile.exists },
     }),
     ...(covers && { covers }),
-    findings: [...module.findings, ...audit({ image, module, symbols })],
+    findings: [...module.findings, ...audit({ image, module, symbols, copies })],
     reason: obstacle ?? module.missing ?? null,
   };
   return { ...found, report };
@@ -97,6 +100,11 @@ export function analyzeModule(found: FoundModule): Analysis {
 /** Finds and judges every module of `binary`. `use` runs while a symbols file is still open. */
 export function withAnalyses<T>(binary: Binary, options: Options, use: (analyses: Analysis[]) => T): T {
   return withModules(binary, options, (found) =>
-    use(withCanister(found.map(analyzeModule), options.canister)),
+    use(
+      withCanister(
+        found.map((one) => analyzeModule(one, found)),
+        options.canister,
+      ),
+    ),
   );
 }

@@ -1,6 +1,7 @@
 import { basename, dirname } from 'node:path';
 import type { Image, SymbolTable } from '../image/image.js';
 import { mapRange, overlaps } from '../image/memory.js';
+import { isPackedWithUpx } from '../image/packing.js';
 import { hex, IncorekitError } from '../io/errors.js';
 import { Reader } from '../io/reader.js';
 import { decodeText } from '../io/text.js';
@@ -12,6 +13,7 @@ import { computeDigest, hashedRanges, isComputable } from '../schemes/recipe.js'
 import { placeOnHost } from '../tree/folder.js';
 import { toBytePath } from '../tree/names.js';
 import { resolvePath } from '../tree/resolve.js';
+import { modulesBrokenBy } from './copied-markers.js';
 import { symbolsWithTwin } from './twin.js';
 
 export interface FoundModule {
@@ -91,8 +93,13 @@ export function withModules<T>(binary: Binary, options: Options, use: (found: Fo
         const { coversWholeFile, find } = SCHEMES[scheme];
         if (coversWholeFile && found.some((each) => each.scheme === scheme)) continue;
         for (const module of find(image, { symbols, linkerMap, hash, place: binary.place, config })) {
-          found.push(withDigest(scheme, image, symbols, module));
+          // A packed library keeps its exports, which lead to compressed bytes.
+          if (module.fileRanges || !isPackedWithUpx(image))
+            found.push(withDigest(scheme, image, symbols, module));
         }
+      }
+      for (const { scheme, module } of modulesBrokenBy(image, schemes, binary.place)) {
+        found.push(withDigest(scheme, image, symbols, module));
       }
     }
     return use(found);

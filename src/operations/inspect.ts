@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { withAnalyses, type Analysis } from '../analysis/analyze.js';
+import { binaryReport } from '../analysis/binary-report.js';
 import { checkSignature } from '../audit/stale-signature.js';
 import type { Image } from '../image/image.js';
 import { readMemory } from '../image/memory.js';
@@ -8,7 +9,7 @@ import { isSameFile } from '../io/file-source.js';
 import { replaceFile } from '../io/replace-file.js';
 import { asBuffer, type ByteSource } from '../io/source.js';
 import type { Input, Options } from '../analysis/options.js';
-import { fileReport, type FileReport, type ModuleReport } from '../analysis/report.js';
+import type { FileReport, ModuleReport } from '../analysis/report.js';
 import { withSubject, type ProcessInput } from '../analysis/subject.js';
 import type { Recipe } from '../schemes/module.js';
 import { isFileSpan, messageChunks, partLength } from '../schemes/recipe.js';
@@ -192,12 +193,7 @@ export function inspect(input: Input | ProcessInput, options: InspectOptions = {
     file: (binary) =>
       withAnalyses(binary, options, (analyses) => {
         const modules = analyses.map(({ report }) => report);
-        return detail(
-          fileReport(binary.path, binary.format, modules),
-          binary.source.size,
-          binary.images,
-          analyses,
-        );
+        return detail(binaryReport(binary, modules), binary.source.size, binary.images, analyses);
       }),
     memory: ({ report, size, analyses }) =>
       detail(report, size, [...new Set(analyses.map(({ image }) => image))], analyses),

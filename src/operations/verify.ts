@@ -1,8 +1,9 @@
 import { withAnalyses } from '../analysis/analyze.js';
+import { binaryReport } from '../analysis/binary-report.js';
 import { expectedDigests, holdTo } from '../analysis/expected-digests.js';
 import type { Binary } from '../analysis/open.js';
 import type { Input, Options } from '../analysis/options.js';
-import { fileReport, type FileReport } from '../analysis/report.js';
+import type { FileReport } from '../analysis/report.js';
 import { withSubject, type ProcessInput } from '../analysis/subject.js';
 
 export interface VerifyOptions extends Options {
@@ -12,7 +13,7 @@ export interface VerifyOptions extends Options {
 
 export function verifyBinary(binary: Binary, options: Options): FileReport {
   const modules = withAnalyses(binary, options, (analyses) => analyses.map(({ report }) => report));
-  return fileReport(binary.path, binary.format, modules);
+  return binaryReport(binary, modules);
 }
 
 /**
