@@ -4,6 +4,7 @@ import {
   type EditReport,
   type EmbedOptions,
   type EmbedReport,
+  type SideFileReport,
 } from '../../src/index.js';
 import { hex } from '../numbers.js';
 import { defineCommand, usageError } from '../command.js';
@@ -21,12 +22,30 @@ function describeEdit({ offset, length, purpose, before, after }: EditReport): s
   return [`  ${purpose}: ${length} bytes at offset ${hex(offset)}`, `    - ${before}`, `    + ${after}`];
 }
 
+/** Its lines if it is text, and otherwise its bytes. */
+function linesOf(content: string | null): string[] {
+  const text = Buffer.from(content ?? '', 'hex').toString('latin1');
+  if (/[^\t\n\r -~]/.test(text)) return [`(${text.length} bytes that are not plain text)`];
+  return text.split('\n').filter((line) => line !== '');
+}
+
+function describeSideFile({ path, before, after }: SideFileReport, dryRun: boolean): string[] {
+  if (!dryRun) return [`  ${before === null ? 'created' : 'rewrote'} ${path}`];
+  const [old, fresh] = [linesOf(before), linesOf(after)];
+  return [
+    `  would ${before === null ? 'create' : 'rewrite'} ${path}`,
+    ...old.filter((line) => !fresh.includes(line)).map((line) => `    - ${line}`),
+    ...fresh.filter((line) => !old.includes(line)).map((line) => `    + ${line}`),
+  ];
+}
+
 function outcomeLines(report: EmbedReport, dryRun = false): string[] {
-  const { edits, output } = report;
-  const verb = edits.length === 0 ? 'already holds' : dryRun ? 'would embed' : 'embedded';
+  const { edits, sideFiles = [], output } = report;
+  const verb = edits.length + sideFiles.length === 0 ? 'already holds' : dryRun ? 'would embed' : 'embedded';
   return [
     ...report.modules.map((module) => `${moduleLabel(report, module)}: ${verb} ${module.computed}`),
     ...(dryRun ? edits.flatMap(describeEdit) : []),
+    ...sideFiles.flatMap((file) => describeSideFile(file, dryRun)),
     ...(output !== null && report.written ? [`${report.path}: written to ${output}`] : []),
   ];
 }
@@ -58,7 +77,7 @@ function embedFile(path: string, settings: Settings): number {
 
 export const command = defineCommand({
   operands: 'FILE...',
-  describe: 'Compute the digest and patch it into the file',
+  describe: 'Compute the digest and write it into the file or its side file',
   options: {
     output: { type: 'string', alias: 'o', describe: 'Write a patched copy here, and leave FILE alone' },
     'dry-run': { type: 'boolean', alias: 'n', describe: 'Show the edits, and write nothing' },
@@ -70,6 +89,7 @@ export const command = defineCommand({
   examples: [
     ['libcrypto.so', 'Patch a library after linking'],
     ['-o app.patched app', 'Write a copy'],
+    ['--config fipsmodule.cnf fips.so', "Write an OpenSSL 3 provider's MAC, after stripping and signing"],
     ['--dry-run app.exe', 'See which bytes would change'],
     ['--symbols app.debug app', 'Patch a stripped file with the help of its debug file'],
   ],

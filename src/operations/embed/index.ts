@@ -1,12 +1,15 @@
 import { statSync } from 'node:fs';
 import { planEmbedding, type EmbedWarning, type Plan } from './plan.js';
+import type { SideFileChange } from './side-files.js';
+import { writeSideFiles } from './write-side-files.js';
+import { shown } from '../../schemes/side-files/lookup.js';
 import { applyEdits, editedSource, type Change } from '../../io/edits.js';
 import { IncorekitError } from '../../io/errors.js';
 import { assertSameContent, FileSource, isSameFile } from '../../io/file-source.js';
 import { patchFile, withWritable } from '../../io/patch-file.js';
 import { replaceFile } from '../../io/replace-file.js';
 import { asBuffer, type ByteSource } from '../../io/source.js';
-import { openSource, parseInput, whileUnchanged } from '../../analysis/open.js';
+import { hostPathOf, openSource, parseInput, whileUnchanged } from '../../analysis/open.js';
 import type { Input, Options } from '../../analysis/options.js';
 import type { FileReport } from '../../analysis/report.js';
 
@@ -28,6 +31,13 @@ export interface EditReport {
   readonly after: string;
 }
 
+export interface SideFileReport {
+  readonly path: string;
+  /** The whole content, in hex. Null for a file that is new. */
+  readonly before: string | null;
+  readonly after: string;
+}
+
 /** `status` and `modules` describe the result; after a dry run, the input as it still is. */
 export interface EmbedReport extends FileReport {
   /** Whether anything was written. */
@@ -35,7 +45,14 @@ export interface EmbedReport extends FileReport {
   readonly output: string | null;
   /** Empty if the input was already right. */
   readonly edits: readonly EditReport[];
+  /** The other files that change. Absent if no module keeps its digest in one. */
+  readonly sideFiles?: readonly SideFileReport[];
   readonly warnings: readonly EmbedWarning[];
+}
+
+function describeSideFile(change: SideFileChange): SideFileReport {
+  const before = change.exists ? change.before.toString('hex') : null;
+  return { path: shown(change), before, after: asBuffer(change.content).toString('hex') };
 }
 
 function describeChange({ offset, bytes, purpose, before }: Change): EditReport {
@@ -100,19 +117,39 @@ function isInputItself(output: string, source: ByteSource): boolean {
 }
 
 /** Returns the warnings that writing gave, or `undefined` if there was nothing to write. */
-function carryOut(plan: Plan, input: Input, source: ByteSource, output?: string): EmbedWarning[] | undefined {
-  if (output !== undefined && !isInputItself(output, source)) {
-    writeCopy(output, source, plan);
+function writeFile(
+  plan: Plan,
+  input: Input,
+  source: ByteSource,
+  options: EmbedOptions,
+): EmbedWarning[] | undefined {
+  if (options.output !== undefined) {
+    writeCopy(options.output, source, plan);
     return [];
   }
   if (plan.changes.length === 0) return undefined;
-  if (typeof input === 'string' && source instanceof FileSource) return writeInPlace(input, source, plan);
+  if (typeof input === 'string' && source instanceof FileSource) {
+    return writeInPlace(hostPathOf(input, options).toString(), source, plan);
+  }
   if (typeof input !== 'string') applyEdits(input, plan.changes);
   return [];
 }
 
+function carryOut(
+  plan: Plan,
+  input: Input,
+  source: ByteSource,
+  options: EmbedOptions,
+): EmbedWarning[] | undefined {
+  const warnings = writeFile(plan, input, source, options);
+  if (!plan.sideFiles?.length) return warnings;
+  if (warnings === undefined) source.assertUnchanged();
+  writeSideFiles(plan.sideFiles);
+  return warnings ?? [];
+}
+
 /**
- * Writes each module's digest into its slot, and keeps a checksum or ad-hoc signature right.
+ * Writes each module's digest into its slot or its side file, and keeps a checksum or ad-hoc signature right.
  * Patches the file or the array in place, unless `output` is given.
  * @throws UnprovenError if there is no module, or the ranges or slot of one are not certain.
  * @throws IncorekitError if the file cannot be read, parsed or written, or is signed or encrypted.
@@ -124,13 +161,16 @@ export function embed(input: Input, options: EmbedOptions = {}): EmbedReport {
   }
   const source = openSource(input, options);
   try {
-    const plan = whileUnchanged(source, () => planEmbedding(parseInput(input, source, options), options));
-    const writeWarnings = dryRun ? undefined : carryOut(plan, input, source, output);
+    const own =
+      output !== undefined && isInputItself(output, source) ? { ...options, output: undefined } : options;
+    const plan = whileUnchanged(source, () => planEmbedding(parseInput(input, source, own), own));
+    const writeWarnings = dryRun ? undefined : carryOut(plan, input, source, own);
     return {
       ...(dryRun ? plan.before : plan.after),
       written: writeWarnings !== undefined,
       output: output ?? null,
       edits: plan.changes.map(describeChange),
+      ...(plan.sideFiles && { sideFiles: plan.sideFiles.map(describeSideFile) }),
       warnings: [...plan.warnings, ...(writeWarnings ?? [])],
     };
   } finally {

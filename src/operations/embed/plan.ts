@@ -1,18 +1,20 @@
 import { withAnalyses, type Analysis } from '../../analysis/analyze.js';
 import type { Image } from '../../image/image.js';
 import { fileOffsetOf, overlaps, readMemory, spanAt } from '../../image/memory.js';
-import { changesTo, editedSource, type Change, type Edit } from '../../io/edits.js';
+import { changesTo, type Change, type Edit } from '../../io/edits.js';
 import { hex, IncorekitError } from '../../io/errors.js';
-import { parseBinary, type Binary } from '../../analysis/open.js';
+import type { Binary } from '../../analysis/open.js';
 import type { Options } from '../../analysis/options.js';
-import { fileReport, type FileReport } from '../../analysis/report.js';
-import type { FileSlot, Finding, Module, Slot } from '../../schemes/module.js';
+import { fileReport, type FileReport, type ModuleReport } from '../../analysis/report.js';
+import type { FileSlot, Module, Slot } from '../../schemes/module.js';
 import { hashedRanges } from '../../schemes/recipe.js';
-import { assumptionsOf, noModule, undetermined, UnprovenError } from '../../analysis/unproven.js';
-import { verifyBinary } from '../verify.js';
+import { noModule, undetermined, UnprovenError } from '../../analysis/unproven.js';
+import { rehearse } from './rehearse.js';
+import type { SideFileChange } from './side-files.js';
 
 export interface EmbedWarning {
-  readonly code: 'signature-broken' | 'slice-without-module' | 'patched-in-place' | 'mode-changed';
+  readonly code:
+    'signature-broken' | 'slice-without-module' | 'patched-in-place' | 'mode-changed' | 'covered-file-absent';
   readonly message: string;
 }
 
@@ -20,6 +22,8 @@ export interface EmbedWarning {
 export interface Plan {
   /** Digests come before what depends on them, so that a second run can finish a first that was killed. */
   readonly changes: readonly Change[];
+  /** They come after the changes, which their digests cover. `undefined` if no module has one. */
+  readonly sideFiles: readonly SideFileChange[] | undefined;
   readonly before: FileReport;
   readonly after: FileReport;
   /** macOS caches a signature by inode. */
@@ -29,6 +33,8 @@ export interface Plan {
 
 interface PlanOptions extends Options {
   readonly force?: boolean | undefined;
+  /** A path other than the input's. */
+  readonly output?: string | undefined;
 }
 
 const SIGNING_ORDER = 'embed first, then sign';
@@ -111,34 +117,10 @@ function imageChanges(
   return [...digests, ...changesTo(source, image.followUpEdits(edits))];
 }
 
-function withAssumptions(after: FileReport, before: FileReport): FileReport {
-  const modules = after.modules.map((module, index) => {
-    const earlier = before.modules[index];
-    const isNew = ({ code }: Finding): boolean => !module.findings.some((finding) => finding.code === code);
-    return {
-      ...module,
-      findings: [...(earlier ? assumptionsOf(earlier).filter(isNew) : []), ...module.findings],
-    };
-  });
-  return { ...after, modules };
-}
-
-/** Reads the file as it would be written, so that `embed` never leaves what `verify` would not accept. */
-function rehearse(
-  binary: Binary,
-  changes: readonly Change[],
-  before: FileReport,
-  options: Options,
-): FileReport {
-  const edited =
-    changes.length > 0 &&
-    parseBinary(binary.path, editedSource(binary.source, changes), options, binary.place);
-  const after = edited ? verifyBinary(edited, options) : before;
-  const digestsOf = ({ modules }: FileReport): string => modules.map(({ computed }) => computed).join();
-  if (after.status === 'valid' && digestsOf(after) === digestsOf(before))
-    return withAssumptions(after, before);
-  const message = `with its digest written, the file would still not verify (it would be ${after.status})`;
-  throw new UnprovenError('undetermined', message, before);
+function absenceWarnings({ status, reason }: ModuleReport): EmbedWarning[] {
+  return status === 'undetermined' && reason !== null
+    ? [{ code: 'covered-file-absent', message: reason }]
+    : [];
 }
 
 function signatureWarnings(changed: readonly Image[], force: boolean): EmbedWarning[] {
@@ -157,10 +139,12 @@ export function planEmbedding(binary: Binary, options: PlanOptions): Plan {
   return withAnalyses(binary, options, (all) => {
     const reports = all.map(({ report }) => report);
     const before = fileReport(binary.path, binary.format, reports);
-    const slices = binary.images.map((image) => ({
-      image,
-      analyses: all.filter((one) => one.image === image),
-    }));
+    const inFile = all.filter(({ module }) => !module.sideFile);
+    const hasSideFiles = inFile.length < all.length;
+    const slices = binary.images
+      .map((image) => ({ image, analyses: inFile.filter((one) => one.image === image) }))
+      // A side file covers every slice, and leaves a signed or encrypted one as it is.
+      .filter(({ analyses }) => analyses.length > 0 || !hasSideFiles);
     for (const { image, analyses } of slices) assertNotEncrypted(image, analyses);
     if (all.length === 0) throw noModule(before);
 
@@ -181,6 +165,8 @@ export function planEmbedding(binary: Binary, options: PlanOptions): Plan {
     }
     warnings.push(...signatureWarnings(changed, force));
     const needsNewInode = binary.format === 'macho' && changed.some((image) => image.signature());
-    return { changes, before, after: rehearse(binary, changes, before, options), needsNewInode, warnings };
+    const { after, sideFiles } = rehearse(binary, changes, all, before, options);
+    warnings.push(...after.modules.flatMap(absenceWarnings));
+    return { changes, sideFiles, before, after, needsNewInode, warnings };
   });
 }

@@ -8,6 +8,10 @@ const COVERED_LIBRARY = /(^|\/)lib(nettle|hogweed|gmp|ssl|crypto)[-.][^/]*$/;
 /** As the distributions name it for each CPU. */
 const KERNEL_IMAGE = /(^|\/)(vmlinu[xz]|[bz]*Image|image)(-\d[^/]*)?$/;
 
+export function isSideFileName(path: TreePath): boolean {
+  return SIDE_FILE.test(path);
+}
+
 /** Whether a file may be a kernel, which its side file covers whatever its format is. */
 export function isKernelImageName(path: TreePath): boolean {
   return KERNEL_IMAGE.test(path) && !SIDE_FILE.test(path);
