@@ -19,7 +19,13 @@ export type { CoveredFile, Finding, FoundBy, HashName } from './schemes/module.j
 export { verify, type VerifyOptions } from './operations/verify.js';
 export { digest, type ModuleDigest } from './operations/digest.js';
 export type { EmbedWarning } from './operations/embed/plan.js';
-export { embed, type EditReport, type EmbedOptions, type EmbedReport } from './operations/embed/index.js';
+export {
+  embed,
+  type EditReport,
+  type EmbedOptions,
+  type EmbedReport,
+  type SideFileReport,
+} from './operations/embed/index.js';
 export { UnprovenError } from './analysis/unproven.js';
 export { checkHmac, hmac, type HmacReport } from './operations/hmac/index.js';
 export { writeHmac } from './operations/hmac/write.js';

@@ -16,6 +16,11 @@ import { resolvePath } from '../tree/resolve.js';
 import { modulesBrokenBy } from './copied-markers.js';
 import { symbolsWithTwin } from './twin.js';
 
+export interface ModuleOptions extends Options {
+  /** In place of `config`: that file as it will be, while `embed` rehearses. */
+  readonly configFile?: SideFile | undefined;
+}
+
 export interface FoundModule {
   readonly scheme: SchemeName;
   readonly image: Image;
@@ -79,12 +84,13 @@ function namedSideFile(path: string): SideFile {
 }
 
 /** Finds every module of `binary`, and hands them to `use` while a symbols file is still open. */
-export function withModules<T>(binary: Binary, options: Options, use: (found: FoundModule[]) => T): T {
+export function withModules<T>(binary: Binary, options: ModuleOptions, use: (found: FoundModule[]) => T): T {
   const schemes = selectSchemes(options.scheme);
   const { map, symbols: twinInput, hash } = options;
   const linkerMap =
     map === undefined ? undefined : readingCompanion('the linker map', () => readLinkerMap(map));
-  const config = options.config === undefined ? undefined : namedSideFile(options.config);
+  const config =
+    options.configFile ?? (options.config === undefined ? undefined : namedSideFile(options.config));
   const findWith = (symbolsOf: (image: Image) => SymbolTable): T => {
     const found: FoundModule[] = [];
     for (const image of binary.images.filter(({ debugOnly }) => !debugOnly)) {

@@ -1,11 +1,16 @@
 import { androidKernel } from './android-kernel/index.js';
 import { boringssl } from './boringssl/index.js';
 import { corecrypto } from './corecrypto/index.js';
+import { fipscheck } from './fipscheck/index.js';
+import { gnutls } from './gnutls/index.js';
 import { go } from './go/index.js';
+import { libgcrypt } from './libgcrypt/index.js';
 import type { Scheme } from './module.js';
+import { nss } from './nss/index.js';
 import { opensslFips } from './openssl-fips/index.js';
 import { symcrypt } from './symcrypt/index.js';
 import { wolfcrypt } from './wolfcrypt/index.js';
+import { opensslProvider } from './openssl-provider/index.js';
 
 /** Every scheme, in the order of the reports. Names, types and help derive from this table. */
 export const SCHEMES = {
@@ -16,6 +21,11 @@ export const SCHEMES = {
   'android-kernel': androidKernel,
   wolfcrypt,
   symcrypt,
+  'openssl-provider': opensslProvider,
+  fipscheck,
+  libgcrypt,
+  gnutls,
+  nss,
 } satisfies Record<string, Scheme>;
 
 /** Its result is typed by the names alone, which keeps the schemes themselves out of the public types. */

@@ -124,8 +124,8 @@ export interface Module {
   readonly runTimeCopy?: AddressRange | undefined;
   readonly sideFile?: SideFile | undefined;
   readonly covers?: readonly CoveredFile[];
-  /** For a module that takes more to seal than a digest in its slot. */
-  readonly writes?: ((digest: Buffer) => Writes) | undefined;
+  /** For a module that takes more to seal than a digest in its slot. `copy` is where `--output` puts the file. */
+  readonly writes?: ((digest: Buffer, copy?: Place) => Writes) | undefined;
   /** Why `embed` cannot finish the job, although the digest is known. */
   readonly unsealable?: string | undefined;
   /** Further places that `embed` must write, because the program would prefer them to the slot. */
