@@ -10,7 +10,9 @@ import { memorySource, type ByteSource } from '../io/source.js';
 import { lazy } from '../image/lazy.js';
 import { placeOnHost } from '../tree/folder.js';
 import { systemPath, toBytePath } from '../tree/names.js';
+import type { MemberSource } from '../tree/member-path.js';
 import type { Place } from '../tree/tree.js';
+import * as members from './member.js'; // deferred
 import type { Input, Options } from './options.js';
 
 export interface Binary {
@@ -40,11 +42,39 @@ export function hostPathOf(path: string, options: Options): string | Buffer {
   return systemPath(place.tree.hostPath(place.path));
 }
 
-export function openSource(input: Input, options: Options = {}): ByteSource {
-  if (typeof input === 'string') return openFile(hostPathOf(input, options), options);
+/** A file that is there wins over a reading of its name as `archive!member`. */
+function openPath(path: string, options: Options, access: 'read' | 'write'): ByteSource | MemberSource {
+  try {
+    return openFile(hostPathOf(path, options), options);
+  } catch (error) {
+    if (!(error instanceof IncorekitError && error.code === 'not-found' && path.includes('!'))) throw error;
+    const found = members.memberPathsIn(path, (archive) => hostPathOf(archive, options)).at(-1);
+    if (!found) throw error;
+    if (access === 'read') return members.openMemberAt(found);
+    const message = `lies in ${found.archive}, which cannot be written; seal the file before it is packed`;
+    throw new IncorekitError('read-only', message);
+  }
+}
+
+/** A member of an archive is refused unless the caller says that it will only `read`. */
+export function openSource(
+  input: Input,
+  options: Options = {},
+  access: 'read' | 'write' = 'write',
+): ByteSource {
+  if (typeof input === 'string') return openPath(input, options, access);
   // Unlike instanceof, this accepts an array from another realm, such as a test runner's sandbox.
   if (isUint8Array(input)) return memorySource(input);
   throw new IncorekitError('usage', 'expected a path or a Uint8Array');
+}
+
+function readBinary(reader: Reader, path: string | null): ReturnType<typeof readImages> {
+  try {
+    return readImages(reader);
+  } catch (error) {
+    if (!(error instanceof IncorekitError && error.code === 'unknown-format')) throw error;
+    throw members.refusalOfArchive(reader, path) ?? error;
+  }
 }
 
 export function parseBinary(
@@ -54,7 +84,7 @@ export function parseBinary(
   place: Binary['place'] = () => undefined,
 ): Binary {
   if (source.size === 0) throw new IncorekitError('empty-file', 'is empty');
-  const { format, images } = readImages(new Reader(source));
+  const { format, images } = readBinary(new Reader(source), path);
   return { path, source, format, images: selectArch(images, options.arch), place };
 }
 
@@ -73,7 +103,7 @@ export function whileUnchanged<T>(source: ByteSource, read: () => T): T {
 }
 
 export function withSource<T>(input: Input, use: (source: ByteSource) => T, options: Options = {}): T {
-  const source = openSource(input, options);
+  const source = openSource(input, options, 'read');
   try {
     return whileUnchanged(source, () => use(source));
   } finally {
@@ -84,11 +114,12 @@ export function withSource<T>(input: Input, use: (source: ByteSource) => T, opti
 /** Parses the `source` that `openSource` gave for `input`. */
 export function parseInput(input: Input, source: ByteSource, options: Options): Binary {
   if (typeof input !== 'string') return parseBinary(null, source, options);
+  const { place } = source as Partial<MemberSource>;
   return parseBinary(
     input,
     source,
     options,
-    lazy(() => placeOf(input, options)),
+    lazy(() => place ?? placeOf(input, options)),
   );
 }
 

@@ -24,3 +24,15 @@ export function displayPath(path: BytePath): string {
     return isUtf8(bytes) ? bytes.toString() : bytes.toString('hex').replace(/../g, '\\x$&');
   });
 }
+
+/** What follows the last slash. */
+export function baseName(path: BytePath): BytePath {
+  return path.slice(path.lastIndexOf('/') + 1);
+}
+
+/** Undoes `displayPath`, for a name that the user took from a report. */
+export function fromDisplayPath(path: string): BytePath {
+  return toBytePath(path).replace(/\\x([89a-f][\da-f])/g, (_, byte: string) =>
+    String.fromCharCode(parseInt(byte, 16)),
+  );
+}

@@ -2,7 +2,7 @@ import type { ByteSource } from '../io/source.js';
 import type { Entry, Tree, TreePath } from './tree.js';
 
 /** Linux's MAXSYMLINKS. */
-const MAX_LINKS = 40;
+export const MAX_LINKS = 40;
 
 export interface Resolved {
   /** With every link followed. */

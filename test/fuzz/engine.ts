@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { createContext, Script } from 'node:vm';
+import { inlinedWasm } from '../../scripts/inlined-wasm.js';
 import { ROOT } from '../support/files.js';
 import { mutate } from './mutate.js';
 import type * as Targets from './targets.js';
@@ -40,7 +41,7 @@ export async function loadInstrumented(outfile: string): Promise<typeof Targets>
     platform: 'node',
     packages: 'external',
     supported: { 'dynamic-import': false },
-    plugins: [countingBranches],
+    plugins: [inlinedWasm, countingBranches],
   });
   return createRequire(import.meta.url)(outfile);
 }

@@ -16,9 +16,10 @@ import { withoutMember } from '../../src/link/archive.js';
 import { deferStripping, groupArguments, linksModule } from '../../src/link/driver-args.js';
 import { splitWords } from '../../src/link/words.js';
 import { withBinary } from '../../src/analysis/open.js';
-import { scanArchive } from '../../src/operations/scan/archive.js';
+import { contextFor, examine } from '../../src/operations/scan/examine.js';
 import { emptyOutcome } from '../../src/operations/scan/outcome.js';
-import { sniff } from '../../src/operations/scan/sniff.js';
+import { Reader } from '../../src/io/reader.js';
+import { sniffReader } from '../../src/tree/sniff.js';
 import { verify } from '../../src/operations/verify.js';
 
 /** Each target takes any bytes, and throws if the outcome is neither a sound report nor a typed error. */
@@ -87,18 +88,19 @@ export function differences(data: Buffer): void {
 
 const LIMITS = { maxDepth: 3, maxMemberSize: 1 << 20, maxUnpacked: 1 << 22 };
 
-export async function archive(data: Buffer): Promise<void> {
+function scanBytes(bytes: Buffer): void {
+  const source = memorySource(bytes);
+  const kind = sniffReader(new Reader(source), 'archive.zip');
+  const outcome = emptyOutcome();
+  const file = { path: 'archive', name: 'archive', kind, place: () => undefined, open: () => source };
+  orRefusal(() => examine(file, contextFor({ ...LIMITS, allLayers: true }, outcome)));
+  for (const { error } of outcome.reports) assert.doesNotMatch(error?.message ?? '', /internal error/);
+}
+
+export function archive(data: Buffer): void {
   orRefusal(() => withoutMember(data, 'fipscanister.o'));
-  // A mutation rarely survives gzip's checksum, so a tar is also compressed here.
-  for (const bytes of sniff(data) === 'tar' ? [data, gzipSync(data)] : [data]) {
-    const kind = sniff(bytes);
-    if (kind !== 'zip' && kind !== 'tar' && kind !== 'gzip') return;
-    const outcome = emptyOutcome();
-    await scanArchive('archive', memorySource(bytes), kind, LIMITS, outcome).catch((error: unknown) => {
-      if (!(error instanceof IncorekitError)) throw error;
-    });
-    for (const { error } of outcome.reports) assert.doesNotMatch(error?.message ?? '', /internal error/);
-  }
+  // A mutation rarely survives gzip's checksum, so the bytes are also compressed here.
+  for (const bytes of [data, gzipSync(data, { level: 1 })]) scanBytes(bytes);
 }
 
 export function text(data: Buffer): void {

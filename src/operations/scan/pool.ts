@@ -52,10 +52,10 @@ export class Pool {
     }
   }
 
-  private async *runAlone(deadline: number): AsyncGenerator<Outcome> {
+  private *runAlone(deadline: number): Generator<Outcome> {
     const scanner = new Scanner(this.settings);
     for (let batch = this.nextBatch(); batch && performance.now() < deadline; batch = this.nextBatch()) {
-      this.finish(batch, await scanner.scanBatch(batch.tasks));
+      this.finish(batch, scanner.scanBatch(batch.tasks));
       yield* this.takeFinished();
     }
   }

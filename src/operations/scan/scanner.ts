@@ -1,14 +1,18 @@
-import { dirname } from 'node:path';
+import { sep } from 'node:path';
 import { lazy } from '../../image/lazy.js';
-import type { ByteSource } from '../../io/source.js';
-import { openFile, parseBinary } from '../../analysis/open.js';
-import { placeOnHost } from '../../tree/folder.js';
-import { examineBinary } from './binary.js';
-import { claimOf, withClashes, type Claim } from './clash.js';
+import { openFile } from '../../analysis/open.js';
+import { FolderTree, placeOnHost } from '../../tree/folder.js';
 import { displayPath, systemPath, toBytePath, type BytePath } from '../../tree/names.js';
+import type { Place } from '../../tree/tree.js';
+import { ClaimsOnDisk } from './claims.js';
+import { withClashes } from './clash.js';
+import { contextFor, examine, isWorthOpening, type Context } from './examine.js';
+import { exclusionOf, type Exclusion } from './exclusion.js';
+import * as images from './image.js'; // deferred
 import { emptyOutcome, failureReport, type Outcome, type Settings } from './outcome.js';
-import { isBinary, sniffFile, type Kind } from './sniff.js';
-import { listFolder, type FileTask, type Task } from './walk.js';
+import { sniffFile } from './sniff-file.js';
+import * as standardInput from './standard-input.js'; // deferred
+import { rootLengthOf, type FileTask, type Task } from './walk.js';
 
 /** After this long a thread hands back the rest of its batch, so that slow files get shared out. */
 const TIME_SLICE_MS = 50;
@@ -18,88 +22,83 @@ export interface BatchOutcome extends Outcome {
   readonly done: number;
 }
 
-function readClaim(path: BytePath): Claim | undefined {
-  if (sniffFile(path) !== 'pe') return undefined;
-  const source = openFile(systemPath(path));
-  try {
-    return claimOf(parseBinary(displayPath(path), source, {}), []);
-  } finally {
-    source.close();
-  }
-}
-
-/** A neighbour that cannot be read is reported when it is scanned itself. */
-function orNothing<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
-}
-
 /** The work of one thread. */
 export class Scanner {
-  private lastFolder: { path: BytePath; claims: Claim[] } | undefined;
+  private readonly claims: ClaimsOnDisk;
+  /** Schemes remember what they have looked up in a tree, so each root keeps its own. */
+  private readonly trees = new Map<BytePath, FolderTree>();
+  private readonly exclusion: Exclusion | undefined;
 
-  constructor(private readonly settings: Settings) {}
+  constructor(private readonly settings: Settings) {
+    this.claims = new ClaimsOnDisk(settings);
+    this.exclusion = exclusionOf(settings.exclude);
+  }
 
-  async scanBatch(tasks: readonly Task[]): Promise<BatchOutcome> {
+  scanBatch(tasks: readonly Task[]): BatchOutcome {
     const outcome = emptyOutcome();
     const deadline = performance.now() + TIME_SLICE_MS;
     let done = 0;
     for (const task of tasks) {
-      if (!('file' in task)) outcome.reports.push(task);
-      else {
-        outcome.counts.files++;
-        try {
-          const kind = sniffFile(task.file);
-          if (kind !== 'other') await this.scanFile(task, kind, outcome);
-        } catch (error) {
-          outcome.reports.push(failureReport(displayPath(task.file), error));
-        }
-      }
+      if ('file' in task) this.scanTask(task, outcome);
+      else outcome.reports.push(task);
       done++;
       if (performance.now() > deadline) break;
     }
     return { ...outcome, done };
   }
 
-  private async scanFile(task: FileTask, kind: Kind, outcome: Outcome): Promise<void> {
-    const path = task.file;
-    if (kind === 'other-archive' || (!isBinary(kind) && this.settings.maxDepth === 0)) {
-      outcome.counts.unopened++;
-      return;
-    }
-    const source = openFile(systemPath(path), this.settings);
+  private scanTask(task: FileTask, outcome: Outcome): void {
+    const { file, under, image, isStandardInput } = task;
+    const { reports, counts } = outcome;
+    const first = reports.length;
+    const context = (): Context => contextFor(this.settings, outcome, this.exclusion, rootLengthOf(task));
     try {
-      if (isBinary(kind)) return this.scanBinary(task, source, outcome);
-      const { scanArchive } = await import('./archive.js');
-      await scanArchive(displayPath(path), source, kind, this.settings, outcome);
-    } finally {
-      source.close();
+      if (!image) counts.files++;
+      if (image) images.scanImage(new FolderTree(file), displayPath(file), image, context());
+      else if (isStandardInput) standardInput.scanStandardInput(context());
+      else this.scanFile(task, context);
+    } catch (error) {
+      reports.push(failureReport(displayPath(file), error));
+    }
+    if (under !== undefined) return;
+    for (const [index, report] of reports.slice(first).entries()) {
+      if (report.unexamined && report.path === displayPath(file)) {
+        reports[first + index] = { ...report, unexamined: { ...report.unexamined, named: true } };
+      }
     }
   }
 
-  private scanBinary({ file: path, under }: FileTask, source: ByteSource, outcome: Outcome): void {
+  private scanFile(task: FileTask, contextOf: () => Context): void {
+    const { file, under } = task;
+    const own = sniffFile(file);
+    // A file that is named is worth a look at its end, whatever it starts with.
+    const kind = own === 'other' && under === undefined ? 'stub' : own;
+    if (!isWorthOpening(kind, file)) return;
+    const context = contextOf();
+    const open = (): ReturnType<typeof openFile> => openFile(systemPath(file), this.settings);
+    const place = lazy(() => this.placeOf(task));
+    const { claim, reportIndex = -1 } =
+      examine({ path: displayPath(file), name: file, kind, place, open }, context) ?? {};
+    const { reports } = context.outcome;
+    const report = reports[reportIndex];
+    if (report && claim?.whenTaken)
+      reports[reportIndex] = withClashes(report, claim, this.claims.around(task));
+  }
+
+  private treeAt(root: BytePath): FolderTree {
+    const tree = this.trees.get(root) ?? new FolderTree(root);
+    this.trees.set(root, tree);
+    return tree;
+  }
+
+  private placeOf({ file, under }: FileTask): Place {
     const { root } = this.settings;
-    const place = lazy(() => placeOnHost(path, root === undefined ? under : toBytePath(root)));
-    const examined = examineBinary(displayPath(path), source, this.settings, place);
-    if (!examined) return;
-    outcome.counts.binaries++;
-    const { report, claim } = examined;
-    if (report.modules.length === 0) return;
-    outcome.reports.push(
-      claim?.whenTaken ? withClashes(report, claim, this.claimsIn(dirname(path))) : report,
-    );
-  }
-
-  /** From the folder itself, so that the result does not depend on how a list of files was split up. */
-  private claimsIn(folder: BytePath): Claim[] {
-    if (this.lastFolder?.path !== folder) {
-      const files = orNothing(() => listFolder(folder).files) ?? [];
-      const claims = files.flatMap((file) => orNothing(() => readClaim(file)) ?? []);
-      this.lastFolder = { path: folder, claims };
+    if (root === undefined && under !== undefined) {
+      // The walk follows no link.
+      const path = `/${file.slice(under.length).replaceAll(sep, '/').replace(/^\//, '')}`;
+      return { tree: this.treeAt(under), path, isRooted: true };
     }
-    return this.lastFolder.claims;
+    const place = placeOnHost(file, root === undefined ? undefined : toBytePath(root));
+    return { ...place, tree: this.treeAt(place.tree.root) };
   }
 }

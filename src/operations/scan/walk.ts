@@ -1,14 +1,30 @@
 import { readdirSync, realpathSync, statSync, type Dirent } from 'node:fs';
-import { dirname, sep } from 'node:path';
+import { basename, dirname, sep } from 'node:path';
 import { IncorekitError } from '../../io/errors.js';
 import { readError } from '../../io/system-errors.js';
 import { errorReport, type FileReport } from '../../analysis/report.js';
+import { FolderTree } from '../../tree/folder.js';
+import type { ContainerImage, Layout } from '../../tree/images/find.js';
+import * as layouts from '../../tree/images/find.js'; // deferred
+import { LAYOUT_MARKERS } from '../../tree/images/names.js';
 import { displayPath, systemPath, toBytePath, type BytePath } from '../../tree/names.js';
+import { exclusionOf } from './exclusion.js';
+import type { Settings } from './outcome.js';
+
+export const STANDARD_INPUT = '-';
 
 export interface FileTask {
   readonly file: BytePath;
   /** The named folder that the file was found under; `undefined` if the file itself was named. */
   readonly under: BytePath | undefined;
+  /** Set if `file` is a folder, and this is one of the container images that it holds. */
+  readonly image?: ContainerImage;
+  readonly isStandardInput?: true;
+}
+
+/** How much of a task's path, as reports show it, lies before what `exclude` is matched with. */
+export function rootLengthOf({ file, under }: FileTask): number {
+  return displayPath(under ?? file.slice(0, -basename(file).length)).length;
 }
 
 /** A file to look at, or why a path gave none. */
@@ -30,13 +46,42 @@ function failure(path: BytePath, error: unknown): FileReport {
   return errorReport(displayPath(path), readError(error));
 }
 
-function* walkFolder(root: BytePath): Generator<Task> {
-  const pending = [root];
-  for (let folder = pending.pop(); folder !== undefined; folder = pending.pop()) {
+type IsExcluded = (task: FileTask) => boolean;
+
+/** Yields the images that a folder describes. Returns its layout, if it has one. */
+function* imagesIn(task: FileTask, files: readonly BytePath[]): Generator<Task, Layout | undefined> {
+  if (!files.some((file) => LAYOUT_MARKERS.some((name) => file.endsWith(sep + name)))) return undefined;
+  const tree = new FolderTree(task.file);
+  const layout = layouts.readLayout(tree, '/');
+  for (const { path, error } of layout?.problems ?? []) yield errorReport(tree.display(path), error);
+  const file = task.file.replace(/(?<=[^/\\])[/\\]+$/, '');
+  for (const image of layout?.images ?? []) yield { ...task, file, image };
+  return layout;
+}
+
+function* walkFolder(
+  root: BytePath,
+  { maxDepth, allLayers }: Settings,
+  isExcluded: IsExcluded,
+): Generator<Task> {
+  /** Each with the innermost layout that it lies in. */
+  const pending: { folder: BytePath; within?: { layout: Layout; start: number } | undefined }[] = [
+    { folder: root },
+  ];
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const { folder } = next;
     try {
       const { files, folders } = listFolder(folder);
-      for (const subfolder of folders.reverse()) pending.push(subfolder);
-      for (const file of files) yield { file, under: root };
+      const layout = maxDepth > 0 ? yield* imagesIn({ file: folder, under: root }, files) : undefined;
+      const within = layout ? { layout, start: folder.replace(/[/\\]$/, '').length } : next.within;
+      for (const subfolder of folders.reverse()) {
+        if (!isExcluded({ file: subfolder, under: root })) pending.push({ folder: subfolder, within });
+      }
+      for (const file of files) {
+        const task = { file, under: root };
+        const role = within?.layout.roleOf(file.slice(within.start).replaceAll(sep, '/'));
+        if (role !== 'layer' && (role !== 'leftover' || allLayers) && !isExcluded(task)) yield task;
+      }
     } catch (error) {
       yield failure(folder, error);
     }
@@ -52,7 +97,10 @@ function liesIn(folders: ReadonlySet<BytePath>, path: BytePath): boolean {
 }
 
 /** The files under `roots`, in a fixed order. A link is followed only if it is itself a root. */
-export function* walk(roots: Iterable<string | Uint8Array>): Generator<Task> {
+export function* walk(roots: Iterable<string | Uint8Array>, settings: Settings): Generator<Task> {
+  const exclusion = exclusionOf(settings.exclude);
+  const isExcluded: IsExcluded = (task) =>
+    exclusion?.has(displayPath(task.file), rootLengthOf(task)) ?? false;
   // `find` lists a folder and then all that is in it, which must not be scanned once for each level.
   const walked = new Set<BytePath>();
   for (const root of roots) {
@@ -60,6 +108,10 @@ export function* walk(roots: Iterable<string | Uint8Array>): Generator<Task> {
       throw new IncorekitError('usage', 'expected paths, as strings or as bytes');
     }
     const path = toBytePath(root);
+    if (root === STANDARD_INPUT) {
+      yield { file: path, under: undefined, isStandardInput: true };
+      continue;
+    }
     try {
       const stats = statSync(systemPath(path));
       if (!stats.isFile() && !stats.isDirectory()) {
@@ -67,8 +119,10 @@ export function* walk(roots: Iterable<string | Uint8Array>): Generator<Task> {
         throw new IncorekitError('not-a-file', 'is neither a regular file nor a folder');
       }
       if (walked.size > 0 && liesIn(walked, realPath(path))) continue;
-      if (stats.isDirectory()) walked.add(realPath(path));
-      yield* stats.isDirectory() ? walkFolder(path) : [{ file: path, under: undefined }];
+      if (stats.isDirectory()) {
+        walked.add(realPath(path));
+        yield* walkFolder(path, settings, isExcluded);
+      } else if (!isExcluded({ file: path, under: undefined })) yield { file: path, under: undefined };
     } catch (error) {
       yield failure(path, error);
     }

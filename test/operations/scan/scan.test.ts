@@ -170,8 +170,8 @@ describe('base-address-clash', () => {
     ).toMatchObject(CLASH);
   });
 
-  test('is not raised across folders, or for a module that can be moved', () => {
-    expect(clashes(tree({ 'a/module.dll': module, 'b/neighbour.dll': neighbour }))).toEqual([]);
+  test('is raised across folders, but not for a module that can be moved', () => {
+    expect(clashes(tree({ 'a/module.dll': module, 'b/neighbour.dll': neighbour }))).toMatchObject(CLASH);
     const movable = corpusBytes('pe-x64-msvc.dll.embedded');
     expect(clashes(tree({ 'a.dll': movable, 'b.dll': movable }))).toEqual([]);
   });
