@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { COMMANDS } from '../cli/commands/index.js';
 import { PROGRAMS } from '../cli/programs.js';
 import { licenceComment } from './licences.js';
+import { inlinedWasm } from './inlined-wasm.js';
 import { builtinsByImport, commonJsYargs, deferredImports } from './plugins.js';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
@@ -42,7 +43,7 @@ async function bundle(
     banner: { js: `"use strict";\nconst WORKER_FILE = ${workerFile};` },
     logLevel: 'warning',
     ...options,
-    plugins: [deferredImports, ...(options.plugins ?? [])],
+    plugins: [inlinedWasm, deferredImports, ...(options.plugins ?? [])],
     write: false,
     metafile: true,
   });

@@ -112,7 +112,7 @@ export function withModules<T>(binary: Binary, options: ModuleOptions, use: (fou
   };
   if (twinInput === undefined) return findWith((image) => image.symbols);
 
-  const source = readingCompanion('the symbols file', () => openSource(twinInput));
+  const source = readingCompanion('the symbols file', () => openSource(twinInput, {}, 'read'));
   try {
     const twin = readingCompanion('the symbols file', () => parseBinary(null, source, {}));
     return findWith((image) => symbolsWithTwin(image, twin.images));
