@@ -60,45 +60,6 @@ export function moduleLabel(report: FileReport, module: ModuleReport): string {
   return details.length > 0 ? `${path} (${details.join(', ')})` : `${path}`;
 }
 
-export const NO_MODULE = 'no-module: no FIPS module was found';
-
-function codesOf(findings: readonly Finding[], wanted: Finding['severity']): string {
-  return [...new Set(findings.filter(({ severity }) => severity === wanted).map(({ code }) => code))].join(
-    ', ',
-  );
-}
-
-/** `OK`, or the status with its cause. */
-export function describeVerdict(
-  { status, computed, embedded, reason, findings, canister, memory }: ModuleReport,
-  strict = false,
-): string {
-  switch (status) {
-    case 'valid': {
-      const [errors, warnings] = [codesOf(findings, 'error'), codesOf(findings, 'warning')];
-      if (errors) {
-        if (canister?.status === 'different')
-          return `FAILED: the digest matches, but the module is not the canister (${errors})`;
-        if (errors.includes('memory-changed'))
-          return `FAILED: the digest matches, but memory was changed (${errors})`;
-        const fault =
-          errors === 'unexpected-digest' ? 'this is not the expected module' : 'the self-test cannot pass';
-        return `FAILED: the digest matches, but ${fault} (${errors})`;
-      }
-      return strict && warnings
-        ? `FAILED: the digest matches, but --strict allows no warning (${warnings})`
-        : 'OK';
-    }
-    case 'mismatch':
-      if (computed === null) return `mismatch: ${reason}`;
-      return `mismatch: computed ${computed}, but ${memory?.hashes === 'memory' ? 'memory' : 'the file'} holds ${embedded ?? 'no such digest'}`;
-    case 'unpatched':
-      return `unpatched: no digest was embedded; the module will compute ${computed}`;
-    case 'undetermined':
-      return `undetermined: ${reason ?? 'the digest could not be proven'}`;
-  }
-}
-
 export function printFinding(label: string, { severity, code, message }: Finding): void {
   printError(`${label}: ${severity}: ${message} [${code}]`);
 }

@@ -2,7 +2,8 @@ import { verify, type FileReport } from '../../src/index.js';
 import { defineCommand } from '../command.js';
 import { ANALYSIS_OPTIONS, JSON_OPTION } from '../options.js';
 import { complain, print, printJson } from '../output.js';
-import { forEachFile, moduleLabel, NO_MODULE, printFinding } from '../reports.js';
+import { forEachFile, moduleLabel, printFinding } from '../reports.js';
+import { NO_MODULE } from '../verdicts.js';
 import { EXIT, unprovenStatus } from '../status.js';
 
 function printDigests(report: FileReport): void {

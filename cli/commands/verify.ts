@@ -2,7 +2,8 @@ import { verify, type FileReport } from '../../src/index.js';
 import { defineCommand } from '../command.js';
 import { ANALYSIS_OPTIONS, CANISTER_OPTION, JSON_OPTION, QUIET_OPTION, STRICT_OPTION } from '../options.js';
 import { print, printError, printJson } from '../output.js';
-import { describeVerdict, moduleLabel, NO_MODULE, printFindings, subjectLabel } from '../reports.js';
+import { moduleLabel, printFindings, subjectLabel } from '../reports.js';
+import { describeVerdict, NO_MODULE } from '../verdicts.js';
 import { EXIT, verdictStatus } from '../status.js';
 import { forEachSubject, PID_OPTION, subjectsOf } from '../subjects.js';
 

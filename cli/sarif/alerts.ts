@@ -1,6 +1,6 @@
 import type { Result } from 'sarif';
 import type { FileReport, Finding, ModuleReport } from '../../src/index.js';
-import { describeVerdict } from '../reports.js';
+import { describeVerdict } from '../verdicts.js';
 
 /** One thing for a dashboard to show. A sound module is none, as dashboards show every result as an alert. */
 export interface Alert {

@@ -1,7 +1,7 @@
 import type { ImageReport, InspectedModule, InspectReport, RangeReport } from '../../src/index.js';
 import { count, hex } from '../numbers.js';
 import { escapeText } from '../output.js';
-import { NO_MODULE } from '../reports.js';
+import { describeFault, NO_MODULE } from '../verdicts.js';
 import { drawMap } from './file-map.js';
 import { memoryFields } from './memory.js';
 import {
@@ -51,19 +51,14 @@ function imageFields({ format }: InspectReport, image: ImageReport): Line[] {
 }
 
 function verdictFields(module: InspectedModule): Line[] {
-  const { scheme, version, hash, status, computed, embedded, reason, findings } = module;
+  const { scheme, version, hash, status, computed, embedded, reason } = module;
   const digest = (value: string | null, absent: string): string =>
     value?.match(DIGEST_LINE)?.join(' ') ?? absent;
-  const isChanged = findings.some(({ code }) => code === 'memory-changed');
-  const doomed = status === 'valid' && findings.some(({ severity }) => severity === 'error');
+  const fault = status === 'valid' && describeFault(module);
   return [
     ...field('Module', [scheme, version, hash && `HMAC-${hash.toUpperCase()}`].filter(Boolean).join(', ')),
-    ...(doomed
-      ? field(
-          'Status',
-          `valid digest, but ${isChanged ? 'memory was changed' : 'the self-test cannot pass'}`,
-          'red',
-        )
+    ...(fault
+      ? field('Status', `valid digest, but ${fault}`, 'red')
       : field('Status', status, STATUS_STYLES[status])),
     ...(reason ? field('Reason', reason) : []),
     ...field('Computed', digest(computed, 'unknown')),

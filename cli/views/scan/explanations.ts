@@ -1,27 +1,30 @@
 import type { FileReport, ModuleReport } from '../../../src/index.js';
 import { count } from '../../numbers.js';
-import { describeVerdict } from '../../reports.js';
+import { describeVerdict } from '../../verdicts.js';
 import { paragraph, SEVERITY_STYLES, STATUS_STYLES, styled, type Line, type Style } from '../terminal.js';
 import { splitReason } from './rows.js';
 
 interface Explanation {
   readonly title: string;
   readonly style: Style;
-  readonly text: string;
+  readonly paragraphs: readonly string[];
 }
 
-/** A finding tells more than a status does. */
+/** A warning or an error tells more than a status does. An `info` matters only where it explains one. */
 function explanationsOf(module: ModuleReport): Explanation[] {
   const { status, scheme, findings } = module;
   const flagged = findings.filter(({ severity }) => severity !== 'info');
-  if (flagged.length === 0 && status !== 'valid') {
-    return [{ title: `${scheme} ${status}`, style: STATUS_STYLES[status], text: describeVerdict(module) }];
+  if (flagged.length > 0 || status === 'valid') {
+    return flagged.map(({ code, severity, message }) => ({
+      title: `${severity} ${code}`,
+      style: SEVERITY_STYLES[severity],
+      paragraphs: [message],
+    }));
   }
-  return flagged.map(({ code, severity, message }) => ({
-    title: `${severity} ${code}`,
-    style: SEVERITY_STYLES[severity],
-    text: message,
-  }));
+  const codes = findings.map(({ code }) => ` [${code}]`).join('');
+  const verdict = describeVerdict(module);
+  const paragraphs = [...new Set([verdict, ...findings.map(({ message }) => message)])];
+  return [{ title: `${scheme} ${status}${codes}`, style: STATUS_STYLES[status], paragraphs }];
 }
 
 /** Each kind of trouble in a scan, explained once, by the first file that has it. */
@@ -34,7 +37,7 @@ export class Explanations {
       explanations.push({
         title: `${unexamined.kind} not examined`,
         style: 'yellow',
-        text: unexamined.reason,
+        paragraphs: [unexamined.reason],
       });
     }
     for (const title of new Set(explanations.map((each) => each.title))) {
@@ -45,10 +48,10 @@ export class Explanations {
   }
 
   lines(): Line[] {
-    return [...this.kinds.values()].flatMap(({ title, style, text, path, files }) => [
+    return [...this.kinds.values()].flatMap(({ title, style, paragraphs, path, files }) => [
       [],
       [styled(style, title), files === 1 ? ` in ${path}` : ` in ${count(files, 'file')}, such as ${path}`],
-      ...paragraph(text, 2),
+      ...paragraphs.flatMap((text) => paragraph(text, 2)),
     ]);
   }
 }
