@@ -83,6 +83,7 @@ export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
   const lowest = segments[0];
   const base = lowest && lowest.start >= lowest.offset ? lowest.start - BigInt(lowest.offset) : 0n;
   const kind = kindOf(headers, dynamic);
+  const refutedSections: Section[] = [];
   const image: Image = {
     format: 'elf',
     ...describeMachine(machine, reader.layout),
@@ -90,7 +91,8 @@ export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
     kind,
     reader,
     segments,
-    sections: readSections(headers, debugOnly, damage),
+    sections: readSections(headers, debugOnly, damage, refutedSections),
+    refutedSections,
     placement: { base: type === ET_REL ? 0n : base, moves: mobility(type, kind, base) },
     entryPoint: type === ET_REL || entry === 0n ? undefined : entry,
     usesFunctionDescriptors: usesFunctionDescriptors(headers),

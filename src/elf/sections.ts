@@ -53,7 +53,12 @@ function describe(header: SectionHeader, name: string): Section {
 }
 
 /** In a linked file, only the sections that the program headers bear out, with no more rights than those give. */
-export function readSections(headers: Headers, debugOnly: boolean, damage: Damage): Section[] {
+export function readSections(
+  headers: Headers,
+  debugOnly: boolean,
+  damage: Damage,
+  refuted: Section[] = [],
+): Section[] {
   const listed = headers.sections.filter(isLoaded);
   if (headers.type === ET_REL) {
     const names = nameTable(headers);
@@ -70,6 +75,7 @@ export function readSections(headers: Headers, debugOnly: boolean, damage: Damag
     const segment = segmentOf(loads, header);
     if (!segment) {
       damage.note(`the header of section ${header.index} disagrees with the program headers`);
+      refuted.push(section);
       return [];
     }
     return {

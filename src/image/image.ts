@@ -116,6 +116,8 @@ export interface Image {
   /** In address order. */
   readonly segments: readonly Segment[];
   readonly sections: readonly Section[];
+  /** Those that are left out because the loader's tables contradict them. Only for saying so. */
+  readonly refutedSections?: readonly Section[];
   readonly placement: Placement;
   readonly entryPoint: bigint | undefined;
   /** A pointer to a function points at its entry point and TOC pointer (ppc64 ELFv1). */

@@ -153,6 +153,11 @@ function dumpMessage(
   return true;
 }
 
+/** A static library has hundreds of objects that hold no module. */
+function isWorthListing(image: Image, images: readonly Image[], analyses: readonly Analysis[]): boolean {
+  return image.kind !== 'object' || images.length === 1 || analyses.some((each) => each.image === image);
+}
+
 function inspectModule(
   { image, module: { recipe }, digest, report }: Analysis,
   images: readonly Image[],
@@ -193,7 +198,8 @@ export function inspect(input: Input | ProcessInput, options: InspectOptions = {
     file: (binary) =>
       withAnalyses(binary, options, (analyses) => {
         const modules = analyses.map(({ report }) => report);
-        return detail(binaryReport(binary, modules), binary.source.size, binary.images, analyses);
+        const images = binary.images.filter((image) => isWorthListing(image, binary.images, analyses));
+        return detail(binaryReport(binary, modules), binary.source.size, images, analyses);
       }),
     memory: ({ report, size, analyses }) =>
       detail(report, size, [...new Set(analyses.map(({ image }) => image))], analyses),

@@ -2,14 +2,12 @@ import { expect, test } from 'vitest';
 import { corpusBytes } from '../support/files.js';
 import { faultOf, imageOf } from './support.js';
 
-test.each(['!<arch>\n/               0', '!<thin>\n'])(
-  'an archive is unsupported, with the remedy',
-  (start) => {
-    expect(faultOf(Buffer.from(start))).toMatch(
-      /^unsupported: is a static archive; use the program .* `ar x`$/,
-    );
-  },
-);
+test.each([
+  ['!<arch>\n', 'with no ELF, Mach-O or COFF object; use the program'],
+  ['!<thin>\n', 'that only names its members; use the objects'],
+])('an archive with no object is unsupported, with the remedy', (start, words) => {
+  expect(faultOf(Buffer.from(start))).toContain(`unsupported: is a static archive ${words}`);
+});
 
 test.each([
   'x',

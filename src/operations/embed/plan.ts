@@ -153,6 +153,8 @@ export function planEmbedding(binary: Binary, options: PlanOptions): Plan {
     const warnings: EmbedWarning[] = [];
     for (const { image, analyses } of slices) {
       if (analyses.length === 0) {
+        // Most objects of a static library hold none.
+        if (image.kind === 'object') continue;
         warnings.push({
           code: 'slice-without-module',
           message: `the ${image.arch} slice holds no FIPS module`,
