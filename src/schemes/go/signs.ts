@@ -8,8 +8,8 @@ const SECTION_NAME = /^\.go\.fipsinfo$|,__go_fipsinfo$/;
 /** A program has one record for each Go runtime in it, and the magic of each Go program that it carries. */
 export const MAX_MAGIC_HITS = 1024;
 
-export function recordSections({ sections }: Image): Section[] {
-  return sections.filter(({ name }) => SECTION_NAME.test(name));
+export function recordSections({ sections, refutedSections = [] }: Image): Section[] {
+  return [...sections, ...refutedSections].filter(({ name }) => SECTION_NAME.test(name));
 }
 
 function* searchMagic(image: Image): Generator<bigint> {
