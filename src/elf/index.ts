@@ -1,5 +1,5 @@
 import { Damage } from '../image/damage.js';
-import type { Image, Placement } from '../image/image.js';
+import type { Image, Placement, Section } from '../image/image.js';
 import { lazy } from '../image/lazy.js';
 import { relocationsWithin } from '../image/relocations.js';
 import { AddressSpace } from '../image/segments.js';
