@@ -58,7 +58,9 @@ function spanPassedOn({ lists, machine, target }: Call): AddressRange | undefine
   if (target === undefined) return undefined;
   const pairs = lists.flatMap(([context, first, second]) => {
     const [start, end] = [first?.address, second?.address];
-    return context?.isLocal && start !== undefined && end !== undefined && start <= end ? { start, end } : [];
+    return context?.address === undefined && start !== undefined && end !== undefined && start <= end
+      ? { start, end }
+      : [];
   });
   if (pairs.length === 0) return undefined;
   const helper = machine.clone();
