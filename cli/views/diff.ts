@@ -16,7 +16,7 @@ function describeBytes({ bytes, length }: RunReport['a']): string {
   return bytes.replace(/..(?!$)/g, '$& ') + (2 * length > bytes.length ? ' ...' : '');
 }
 
-function runLines({ kind, symbol, a, b }: RunReport): Line[] {
+function runLines({ kind, unfollowed, targets, symbol, a, b }: RunReport): Line[] {
   const size = count(Math.max(a.length, b.length), 'byte');
   return [
     [
@@ -24,6 +24,8 @@ function runLines({ kind, symbol, a, b }: RunReport): Line[] {
       ...(symbol === null ? [] : [styled('bold', symbol), '  ']),
       size,
       kind === 'address' ? styled('dim', ', an address') : '',
+      unfollowed ? styled('yellow', ', not followed') : '',
+      targets ? `, refers to ${targets.a} in A and to ${targets.b} in B` : '',
     ],
     ['      A ', styled('red', describeBytes(a).padEnd(28)), ' B ', styled('green', describeBytes(b))],
   ];
@@ -36,28 +38,30 @@ function describePlaces({ a, b }: RangeDiff): string {
 }
 
 function rangeLines(range: RangeDiff): Line[] {
-  const { name, differingBytes, runCounts, runs } = range;
+  const { name, differingBytes, runCounts, unfollowedRuns, runs } = range;
   const heading: Line = ['  ', styled('bold', name), `: ${describePlaces(range)}`];
-  if (differingBytes === 0) return [[...heading, '; the same']];
   const total = runCounts.address + runCounts.content;
+  if (differingBytes + total === 0) return [[...heading, '; the same']];
   if (total === 0) return [heading];
   const addresses = runCounts.address > 0 ? `, ${runCounts.address} of them addresses` : '';
+  const unfollowed = unfollowedRuns ? `, ${unfollowedRuns} not followed` : '';
   const omitted = `    and ${count(total - runs.length, 'more run')} (see --max-runs)`;
   return [
     heading,
-    [`    ${count(differingBytes, 'differing byte')} in ${count(total, 'run')}${addresses}`],
+    [`    ${count(differingBytes, 'differing byte')} in ${count(total, 'run')}${addresses}${unfollowed}`],
     ...runs.flatMap(runLines),
     ...(total > runs.length ? [[styled('dim', omitted)]] : []),
   ];
 }
 
-function moduleLines({ scheme, arch, a, b, ranges }: ModuleDiff): Line[] {
+function moduleLines({ scheme, arch, a, b, ranges, reason }: ModuleDiff): Line[] {
   return [
     [],
     [styled('bold', `${scheme} (${arch})`)],
     ...sideLine('A', a),
     ...sideLine('B', b),
     ...ranges.flatMap(rangeLines),
+    ...(reason === undefined ? [] : paragraph(`${reason.charAt(0).toUpperCase()}${reason.slice(1)}.`, 2)),
   ];
 }
 
@@ -77,10 +81,15 @@ function conclusion({ status, files, modules }: DiffReport): string {
         'Each link needs its own digest, so embed after the last one.'
       );
     case 'different':
-      return modules.every(({ a, b }) => a && b)
+      if (modules.some(({ a, b }) => !a || !b)) return 'The files do not hold the same modules.';
+      if (modules.every(({ ranges }) => ranges.every(({ differingBytes }) => differingBytes === 0)))
+        return 'The hashed bytes are equal, but they refer to other imports.';
+      return modules.some((module) => module.status === 'different' && module.reason === undefined)
         ? 'The hashed bytes differ, and moved addresses do not explain it all.'
-        : 'The files do not hold the same modules.';
+        : 'The hashed bytes of the files differ.';
     case 'undetermined':
+      if (modules.every(({ a, b }) => a?.computed && b?.computed))
+        return 'undetermined: the hashed bytes differ, but they may still be one module in two links.';
       return 'undetermined: the hashed bytes of a module are not known, so they cannot be compared.';
     case 'no-module':
       return 'no-module: neither file holds a FIPS module.';

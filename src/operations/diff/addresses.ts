@@ -1,134 +1,164 @@
 import type { Analysis } from '../../analysis/analyze.js';
+import { isaOf } from '../../arch/cpus.js';
+import { STUB_NAME } from '../../canister/stubs.js';
+import type { AddressRange } from '../../image/image.js';
 import { lazy } from '../../image/lazy.js';
-import { readMemory } from '../../image/memory.js';
-import { Fields } from '../../io/reader.js';
-import type { AlignedRange } from './align.js';
-import { ENCODINGS, type Encoding, type InstructionField } from './instruction-fields.js';
-import { Moves, type Use } from './moves.js';
+import { lengthOf, searchMemory, take } from '../../image/memory.js';
+import type { Alignment, Piece } from './align.js';
+import { readFixedWidth } from './fields/fixed-width.js';
+import { excerptAt, type Excerpt, type Reading } from './fields/reading.js';
+import { readS390 } from './fields/s390.js';
+import { readRelocated, readWords } from './fields/words.js';
+import { readX86 } from './fields/x86.js';
+import { isFiller } from './filler.js';
+import { Moves } from './moves.js';
+import { both } from './pair.js';
 import type { Pair } from './report.js';
-import type { AddressTest } from './runs.js';
+import type { Explainer, Explanation } from './runs.js';
+import type { Side } from './side.js';
+import { hasSameImports, isRestEqual } from './surroundings.js';
+import { SAME, UNKNOWN, type Judgement, type Verdict } from './targets.js';
 
-/** A difference counts as an address only if both values lead to the same thing. */
+/** A difference is an address only if both values lead to the same thing, and content only if no link can cause it. */
 
-const WORD = 4;
-const LONGEST_FIELD = 8;
-/** How far before its field an x86 or s390 instruction may start. */
-const MAX_OPCODE_LENGTH = 8n;
-/** How far a literal, or a part of an address, may be from the instruction that completes it. */
-const REACH = 0x1000n;
-/** x86 counts from an instruction's end, after any immediate, or from its start for the GOT. */
-const PC_OFFSETS = [4n, 5n, 6n, 8n, 0n, -1n, -2n, -3n];
+const DIFFERENT: Judgement = { verdict: 'different' };
+const STRONGEST_FIRST: readonly Verdict[] = ['same', 'different', 'unknown'];
+const MAX_STRING = 256;
+/** Each search reads the whole of the other file. */
+const MAX_STRING_SEARCHES = 200;
+const MAX_PADDING = 4096;
 
-/** The four bytes at a place in both files. */
-interface Word {
-  readonly at: Pair<bigint>;
-  readonly fields: Pair<Fields>;
+function readCode(moves: Moves, excerpt: Excerpt): Reading[] {
+  const { cpu } = moves.image;
+  const words = (): Reading[] => readWords(moves, excerpt);
+  // Of an instruction's bytes, a reading as data can prove something, but raises no doubt.
+  const proven = (): Reading[] => words().filter(({ verdict }) => verdict === 'same');
+  if (cpu === 'x86' || cpu === 'x86_64') return [...readX86(moves, excerpt), ...proven()];
+  if (cpu === 's390') return [...readS390(moves, excerpt), ...proven()];
+  const instructions = readFixedWidth(moves, excerpt);
+  return instructions.some(({ verdict }) => verdict === 'same')
+    ? instructions
+    : [...instructions, ...words()];
 }
 
-function shiftOf({ a, b }: Pair<bigint>): bigint {
-  return b - a;
+function isInSymbol({ names }: Side, address: bigint): boolean {
+  return names.at(address).some(({ size, name }) => size > 0 && !STUB_NAME.test(name));
 }
 
-function plus({ a, b }: Pair<bigint>, offset: bigint): Pair<bigint> {
-  return { a: a + offset, b: b + offset };
-}
+export class AddressExplainer implements Explainer {
+  private readonly moves: () => Moves;
+  private readonly isUnmoved: () => boolean;
+  private readonly strings = new Map<string, boolean>();
 
-function wordAt({ images }: Moves, at: Pair<bigint>): Word | undefined {
-  const [a, b] = [readMemory(images.a, at.a, WORD), readMemory(images.b, at.b, WORD)];
-  if (!a || !b) return undefined;
-  const { layout } = images.a;
-  return { at, fields: { a: new Fields(a, layout, 'a word'), b: new Fields(b, layout, 'a word') } };
-}
-
-/** By how much a field may change that holds one of `targets`: as it is, or from the code or the GOT. */
-function expectedChanges(moves: Moves, at: Pair<bigint>, targets: readonly Pair<bigint>[]): bigint[] {
-  const origins = [0n, shiftOf(at), ...moves.tables.map(shiftOf)];
-  return [...new Set(targets.map(shiftOf))].flatMap((shift) => origins.map((origin) => shift - origin));
-}
-
-function targetsOf(uses: readonly Use[]): Pair<bigint>[] {
-  return uses.map(({ target }) => target);
-}
-
-/** The word, counted from some origin, is the address of a known place: a pointer or a jump table's entry. */
-function leadsToSamePlace(moves: Moves, { at, fields }: Word): boolean {
-  const { a, b } = moves.images;
-  const table = moves.tableBefore(at.a);
-  const origins = [
-    ...(a.placement.moves === 'always' ? [] : [{ a: 0n, b: 0n }]),
-    ...(a.format === 'pe' ? [{ a: a.placement.base, b: b.placement.base }] : []),
-    ...PC_OFFSETS.map((offset) => plus(at, offset)),
-    ...moves.tables,
-    ...(table ? [table] : []),
-  ];
-  const add = (origin: bigint, word: Fields): bigint =>
-    origin === 0n ? BigInt(word.u32(0)) : origin + BigInt(word.u32(0) | 0);
-  return origins.some((origin) =>
-    moves.isSamePlace({ a: add(origin.a, fields.a), b: add(origin.b, fields.b) }),
-  );
-}
-
-/** The word changed by just as much as what its instruction refers to has moved. */
-function followsItsTarget(moves: Moves, { at, fields }: Word): boolean {
-  const { cpu } = moves.images.a;
-  let uses: readonly Use[] = [];
-  if (!ENCODINGS[cpu]) uses = moves.usesBetween(at.a - MAX_OPCODE_LENGTH, at.a);
-  else if (moves.tableBefore(at.a)?.a === at.a) uses = moves.usesBetween(at.a - REACH, at.a + REACH);
-  const change = BigInt((fields.b.u32(0) - fields.a.u32(0)) | 0);
-  const expected = expectedChanges(moves, at, targetsOf(uses));
-  // s390 counts in halfwords.
-  return expected.includes(change) || (cpu === 's390' && expected.includes(2n * change));
-}
-
-/** The part changed by as much as a nearby target moved, give or take a carry. */
-function partFollows(
-  moves: Moves,
-  at: Pair<bigint>,
-  words: Pair<number>,
-  { field, part }: InstructionField,
-): boolean {
-  if (!part) return false;
-  const valueOf = (word: number): bigint => BigInt(part.value?.(word) ?? word & field) << BigInt(part.low);
-  const change = valueOf(words.b) - valueOf(words.a);
-  const targets = [...targetsOf(moves.usesBetween(at.a - REACH, at.a + REACH)), ...moves.tables];
-  const slack = part.low === 0 ? 0n : 1n << BigInt(part.low + 1);
-  return expectedChanges(moves, at, targets).some((expected) => {
-    const error = BigInt.asIntN(part.high, change - expected);
-    return (expected !== 0n || shiftOf(at) !== 0n) && error <= slack && -error <= slack;
-  });
-}
-
-function isMovedInstruction(moves: Moves, { at, fields }: Word, encoding: Encoding): boolean {
-  if (at.a % BigInt(encoding.alignment) !== 0n) return false;
-  const read = (word: Fields): number =>
-    encoding.halfwords ? (word.u16(0) << 16) | word.u16(2) : word.u32(0);
-  const words = { a: read(fields.a), b: read(fields.b) };
-  return encoding.fields.some(
-    (form) =>
-      (words.a & form.mask) >>> 0 === form.opcode &&
-      ((words.a ^ words.b) & ~form.field) === 0 &&
-      (moves.usesBetween(at.a, at.a).length > 0 || partFollows(moves, at, words, form)),
-  );
-}
-
-function addressLength(moves: Moves, place: Pair<bigint>): number {
-  for (let back = 0; back < LONGEST_FIELD; back++) {
-    const size = moves.relocated.get(place.a - BigInt(back)) ?? 0;
-    if (size > back) return size - back;
+  constructor(
+    private readonly analyses: Pair<Analysis>,
+    private readonly alignment: Alignment,
+  ) {
+    this.moves = lazy(() => new Moves(analyses, alignment));
+    this.isUnmoved = lazy(() => isRestEqual(analyses));
   }
-  const encodings = ENCODINGS[moves.images.a.cpu] ?? [];
-  for (let back = 0; back < WORD; back++) {
-    const word = wordAt(moves, plus(place, BigInt(-back)));
-    if (!word) continue;
-    if (encodings.some((encoding) => isMovedInstruction(moves, word, encoding))) return WORD - back;
-    if (leadsToSamePlace(moves, word) || followsItsTarget(moves, word)) return WORD - back;
-  }
-  return 0;
-}
 
-export function addressTest(sides: Pair<Analysis>, ranges: readonly AlignedRange[]): AddressTest {
-  const pieces = ranges.flatMap((range) => range.pieces);
-  // It decodes both modules, which equal ones do not need.
-  const moves = lazy(() => new Moves(sides, pieces));
-  return (place) => addressLength(moves(), place);
+  explainByte(place: Pair<bigint>): Explanation {
+    const moves = this.moves();
+    const isCode = moves.sides.a.isCode(place.a);
+    const excerpt = excerptAt(moves, place);
+    const relocated = readRelocated(moves, excerpt);
+    const isUnreadable = isCode && (!isaOf(moves.image) || this.alignment.isLoose(place.a));
+    const readings =
+      relocated.length > 0 || isUnreadable
+        ? relocated
+        : isCode
+          ? readCode(moves, excerpt)
+          : readWords(moves, excerpt);
+    const [best] = STRONGEST_FIRST.flatMap(
+      (wanted) => readings.find(({ verdict }) => verdict === wanted) ?? [],
+    );
+    if (!best) return { ...this.settle(isUnreadable ? UNKNOWN : this.judgeLayout(place, isCode)), length: 1 };
+    // A doubt covers one byte, so that it cannot hide a change in the next instruction.
+    return { ...this.settle(best), length: best.verdict === 'unknown' ? 1 : Number(best.end - place.a) };
+  }
+
+  explainSurplus(surplus: Piece): Judgement {
+    const own = lengthOf(surplus.a) > 0 ? 'a' : 'b';
+    const { sides, image } = this.moves();
+    const [side, other, span] = [sides[own], sides[own === 'a' ? 'b' : 'a'], surplus[own]];
+    const isCode = side.isCode(span.start);
+    const holders = [span.start, (span.start + span.end) / 2n, span.end - 1n]
+      .flatMap((address) => side.names.at(address))
+      .filter(({ size }) => size > 0);
+    if (isCode && image.cpu === 'riscv') return UNKNOWN;
+    if (holders.some(({ name }) => STUB_NAME.test(name))) return UNKNOWN;
+    const isResized = holders.some(({ name, size }) => (other.names.named(name)?.size ?? size) !== size);
+    const isPadding = this.isPadding(side, span);
+    if (isResized && !isPadding) return DIFFERENT;
+    return isCode && !isPadding ? DIFFERENT : UNKNOWN;
+  }
+
+  /** An instruction can keep its bytes, and reach another import through a stub or a slot at the same distance. */
+  *redirections(): Generator<{ place: Pair<bigint>; targets: Pair<string> }> {
+    if (hasSameImports(this.analyses)) return;
+    const moves = this.moves();
+    for (const use of moves.uses) {
+      const { verdict, targets } = moves.judge(use);
+      if (verdict !== 'different' || !targets) continue;
+      const { a, b } = both(
+        use.references,
+        (reference, side) => moves.sides[side].resolve(reference).end.kind,
+      );
+      if (a === 'import' && b === 'import') yield { place: use.site, targets };
+    }
+  }
+
+  /** Where the rest of the two files is equal, nothing has moved that could explain a difference. */
+  private settle(judgement: Judgement): Judgement {
+    return judgement.verdict === 'unknown' && this.isUnmoved() ? DIFFERENT : judgement;
+  }
+
+  private isPadding(side: Side, span: AddressRange): boolean {
+    return lengthOf(span) <= MAX_PADDING && isFiller(side.image, side.bytes(span.start, lengthOf(span)));
+  }
+
+  /** For a byte that is no address. Linkers also choose the padding, and the order of merged constants. */
+  private judgeLayout(place: Pair<bigint>, isCode: boolean): Judgement {
+    const { sides } = this.moves();
+    if (isInSymbol(sides.a, place.a) && isInSymbol(sides.b, place.b)) return DIFFERENT;
+    if (isCode)
+      return this.isFillerAt(sides.a, place.a) && this.isFillerAt(sides.b, place.b)
+        ? this.judgePadding(place)
+        : DIFFERENT;
+    if (this.alignment.isLoose(place.a)) return UNKNOWN;
+    return this.isStringOf(sides.b, sides.a, place.a) && this.isStringOf(sides.a, sides.b, place.b)
+      ? UNKNOWN
+      : DIFFERENT;
+  }
+
+  /** Padding ends at an aligned address. */
+  private isFillerAt(side: Side, address: bigint): boolean {
+    const starts = Array.from({ length: 16 }, (_, back) => address - BigInt(back));
+    const ends = [4n, 8n, 16n].map((alignment) => address - (address % alignment) + alignment);
+    return ends.some((end) => starts.some((start) => this.isPadding(side, { start, end })));
+  }
+
+  /** Only symbols show that padding lies between functions, where it never runs. */
+  private judgePadding(place: Pair<bigint>): Judgement {
+    const { a, b } = both(this.moves().sides, (side, name) => {
+      let address = place[name];
+      while (address - place[name] < 64n && side.names.at(address).length === 0) address++;
+      return !isInSymbol(side, place[name]) && side.names.at(address).some(({ kind }) => kind === 'function');
+    });
+    return a && b ? SAME : UNKNOWN;
+  }
+
+  /** Whether `holder` has, somewhere, the text that lies round an address of `side`. */
+  private isStringOf(holder: Side, side: Side, address: bigint): boolean {
+    const before = side.bytes(address - BigInt(MAX_STRING), MAX_STRING);
+    const text =
+      side.string(address - BigInt(before.length - 1 - before.lastIndexOf(0))) ?? side.string(address);
+    if (!text) return false;
+    const key = `${holder === this.moves().sides.a} ${text.toString('latin1')}`;
+    if (!this.strings.has(key) && this.strings.size < MAX_STRING_SEARCHES) {
+      this.strings.set(key, text.length > 3 && take(searchMemory(holder.image, text), 1).length > 0);
+    }
+    return this.strings.get(key) ?? true;
+  }
 }

@@ -1,11 +1,20 @@
 import type { Analysis } from '../../analysis/analyze.js';
-import { symbolsWithin } from '../../audit/locate.js';
+import { firstFrom } from '../../audit/locate.js';
 import { hashedSpans } from '../../audit/rule.js';
-import type { AddressRange } from '../../image/image.js';
-import { overlaps } from '../../image/memory.js';
+import type { AddressRange, Image } from '../../image/image.js';
+import {
+  contains,
+  lengthOf,
+  overlaps,
+  readMemory,
+  sectionAt,
+  segmentAt,
+  spanAt,
+} from '../../image/memory.js';
+import { anchorsByContent, anchorsByName } from './anchors.js';
 import type { Pair } from './report.js';
 
-/** Runs of the two files' memory that stand for each other, compared from their starts. */
+/** Runs of the two files that stand for each other, compared from their starts. One may have a surplus at its end. */
 export type Piece = Pair<AddressRange>;
 
 export interface AlignedRange {
@@ -16,8 +25,8 @@ export interface AlignedRange {
   readonly pieces: readonly Piece[];
 }
 
-/** More symbols than this cost more memory than a finer alignment is worth. */
-const MAX_ANCHORS = 100_000;
+/** A longer piece is not searched for the place where it slips. */
+const MAX_SEARCHED = 16 * 1024 * 1024;
 
 /** Merged ranges are one span, and a range with a hole is two. */
 function namedSpans({ module }: Analysis): Map<string, AddressRange> {
@@ -31,65 +40,103 @@ function namedSpans({ module }: Analysis): Map<string, AddressRange> {
   return spans;
 }
 
-/** The addresses of the names that stand for just one place in `span`. */
-function uniqueNames({ image, symbols }: Analysis, span: AddressRange): Map<string, bigint> {
-  const names = new Map<string, bigint>();
-  const repeated = new Set<string>();
-  for (const { name, address } of symbolsWithin(image, symbols, [span])) {
-    if ((names.get(name) ?? address) !== address) repeated.add(name);
-    if (names.set(name, address).size > MAX_ANCHORS) return new Map();
-  }
-  for (const name of repeated) names.delete(name);
-  return names;
-}
-
-/** The longest chain of `anchors` (sorted by `a`) that rises in `b` too, by patience sorting. */
-function longestChain(anchors: readonly Pair<bigint>[]): Pair<bigint>[] {
-  interface Link {
-    readonly anchor: Pair<bigint>;
-    readonly previous: Link | undefined;
-  }
-  const ends: Link[] = [];
-  for (const anchor of anchors) {
-    let low = 0;
-    for (let high = ends.length; low < high;) {
-      const middle = (low + high) >>> 1;
-      if ((ends[middle]?.anchor.b ?? 0n) < anchor.b) low = middle + 1;
-      else high = middle;
-    }
-    ends[low] = { anchor, previous: ends[low - 1] };
-  }
-  const chain: Pair<bigint>[] = [];
-  for (let link = ends.at(-1); link; link = link.previous) chain.push(link.anchor);
-  return chain.reverse();
-}
-
-/** Cuts at the symbols where the two sides slip, so that one function that grew does not shift all the rest. */
-function cutAtSymbols(sides: Pair<Analysis>, { a, b }: Piece): Piece[] {
-  const inB = uniqueNames(sides.b, b);
-  const common = [...uniqueNames(sides.a, a)].flatMap(([name, address]) => {
-    const other = inB.get(name);
-    return other === undefined ? [] : { a: address, b: other };
-  });
+/** Cuts round each place where the two sides slip, so that one function that grew does not shift all the rest. */
+function cutAt({ a, b }: Piece, anchors: readonly Pair<bigint>[]): Piece[] {
   const pieces: Piece[] = [];
   let from = { a: a.start, b: b.start };
-  const cutAt = (to: Pair<bigint>): void => {
-    pieces.push({ a: { start: from.a, end: to.a }, b: { start: from.b, end: to.b } });
+  let last = from;
+  const cut = (to: Pair<bigint>): void => {
+    if (to.a > from.a || to.b > from.b)
+      pieces.push({ a: { start: from.a, end: to.a }, b: { start: from.b, end: to.b } });
     from = to;
   };
-  for (const anchor of longestChain(common.sort((x, y) => Number(x.a - y.a || y.b - x.b)))) {
-    if (anchor.b - anchor.a !== from.b - from.a) cutAt(anchor);
+  for (const anchor of [...anchors, { a: a.end, b: b.end }]) {
+    if (anchor.b - anchor.a !== last.b - last.a) [last, anchor].forEach(cut);
+    last = anchor;
   }
-  cutAt({ a: a.end, b: b.end });
+  cut(last);
   return pieces;
 }
 
-/** Lines up what two modules hash: by range, and within a range by the symbols that both files have. */
-export function align(sides: Pair<Analysis>, bySymbol: boolean): AlignedRange[] {
-  const [spansA, spansB] = [namedSpans(sides.a), namedSpans(sides.b)];
-  return [...new Set([...spansA.keys(), ...spansB.keys()])].map((name) => {
-    const [a, b] = [spansA.get(name), spansB.get(name)];
-    if (!a || !b) return { name, a, b, pieces: [] };
-    return { name, a, b, pieces: bySymbol ? cutAtSymbols(sides, { a, b }) : [{ a, b }] };
-  });
+function contentOf(images: Pair<Image>, piece: Piece): Pair<Buffer> | undefined {
+  const [lengthA, lengthB] = [lengthOf(piece.a), lengthOf(piece.b)];
+  if (lengthA === lengthB || Math.max(lengthA, lengthB) > MAX_SEARCHED) return undefined;
+  const [a, b] = [readMemory(images.a, piece.a.start, lengthA), readMemory(images.b, piece.b.start, lengthB)];
+  return a && b && { a, b };
+}
+
+/** Puts the surplus where the fewest other bytes then differ; of equal places, the last. */
+function placeSurplus(images: Pair<Image>, piece: Piece): Piece[] {
+  const content = contentOf(images, piece);
+  if (!content) return [piece];
+  const { a, b } = content;
+  const common = Math.min(a.length, b.length);
+  let best = { at: 0, gain: 0 };
+  for (let at = 0, gain = 0; at < common; at++) {
+    gain += Number(a[at] === b[at]) - Number(a[at + a.length - common] === b[at + b.length - common]);
+    if (gain >= best.gain) best = { at: at + 1, gain };
+  }
+  const rest = common - best.at;
+  if (rest === 0) return [piece];
+  const tail = { a: spanAt(piece.a.end - BigInt(rest), rest), b: spanAt(piece.b.end - BigInt(rest), rest) };
+  return [
+    { a: { start: piece.a.start, end: tail.a.start }, b: { start: piece.b.start, end: tail.b.start } },
+    tail,
+  ];
+}
+
+function cutUp(sides: Pair<Analysis>, whole: Piece): Piece[] {
+  const images = { a: sides.a.image, b: sides.b.image };
+  return cutAt(whole, anchorsByName(sides, whole))
+    .flatMap((piece) => {
+      const content = contentOf(images, piece);
+      return content
+        ? cutAt(piece, anchorsByContent({ a: piece.a.start, b: piece.b.start }, content))
+        : piece;
+    })
+    .flatMap((piece) => placeSurplus(images, piece));
+}
+
+/** Lines up what two modules hash: by range, and within a range by symbols and then by content. */
+export class Alignment {
+  readonly ranges: readonly AlignedRange[];
+  private readonly pieces: readonly Piece[];
+  private readonly starts: readonly bigint[];
+  private readonly slipping: readonly AddressRange[];
+  private readonly image: Image;
+
+  /** With `areEqual`, the bytes are equal whatever the symbols say. */
+  constructor(sides: Pair<Analysis>, areEqual: boolean) {
+    const [spansA, spansB] = [namedSpans(sides.a), namedSpans(sides.b)];
+    this.image = sides.a.image;
+    this.ranges = [...new Set([...spansA.keys(), ...spansB.keys()])].map((name) => {
+      const [a, b] = [spansA.get(name), spansB.get(name)];
+      if (!a || !b) return { name, a, b, pieces: [] };
+      return { name, a, b, pieces: areEqual ? [{ a, b }] : cutUp(sides, { a, b }) };
+    });
+    this.pieces = this.ranges
+      .flatMap(({ pieces }) => pieces.filter(({ a }) => a.start < a.end))
+      .sort((x, y) => Number(x.a.start - y.a.start));
+    this.starts = this.pieces.map(({ a }) => a.start);
+    this.slipping = this.ranges.flatMap(({ a, pieces }) =>
+      a && pieces.some((piece) => lengthOf(piece.a) !== lengthOf(piece.b)) ? a : [],
+    );
+  }
+
+  /** Where a hashed byte of A, or the end of a range, is in B. */
+  inB(address: bigint): bigint | undefined {
+    const piece = this.pieces[firstFrom(this.starts, address + 1n) - 1];
+    if (piece?.a.end === address) return this.ranges.find(({ a }) => a?.end === address)?.b?.end;
+    const other = piece && contains(piece.a, address) ? address - piece.a.start + piece.b.start : undefined;
+    return piece && other !== undefined && other < piece.b.end ? other : undefined;
+  }
+
+  /** Whether a linker may have rearranged the bytes round an address of A: merged constants, or RISC-V code. */
+  isLoose(address: bigint): boolean {
+    if (!this.slipping.some((range) => contains(range, address))) return false;
+    return (
+      this.image.cpu === 'riscv' ||
+      !(sectionAt(this.image, address) ?? segmentAt(this.image, address))?.executable
+    );
+  }
 }

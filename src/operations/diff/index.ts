@@ -5,10 +5,8 @@ import { Reader } from '../../io/reader.js';
 import type { ByteSource } from '../../io/source.js';
 import { withBinary, type Binary } from '../../analysis/open.js';
 import type { Input, Options } from '../../analysis/options.js';
-import { addressTest } from './addresses.js';
-import { align } from './align.js';
-import type { DiffReport, ModuleDiff, ModuleDiffStatus, Pair, RangeDiff } from './report.js';
-import { compareRange } from './runs.js';
+import { compareModules } from './modules.js';
+import type { DiffReport, ModuleDiff, ModuleDiffStatus, Pair } from './report.js';
 
 export interface DiffOptions extends Omit<Options, 'symbols' | 'map'> {
   /** The symbols file or linker map of each side. */
@@ -36,8 +34,8 @@ interface Side {
 const DEFAULT_MAX_RUNS = 1000;
 const MOST_DIFFERENT_FIRST: readonly ModuleDiffStatus[] = [
   'different',
-  'addresses-moved',
   'undetermined',
+  'addresses-moved',
   'same',
 ];
 
@@ -52,31 +50,6 @@ function withSide<T>(side: 'a' | 'b', input: Input, options: DiffOptions, use: (
       ? new DiffInputError(side, error)
       : error;
   }
-}
-
-function statusOf(ranges: readonly RangeDiff[]): ModuleDiffStatus {
-  if (ranges.some(({ a, b, runCounts }) => !a || !b || runCounts.content > 0)) return 'different';
-  return ranges.some(({ runCounts }) => runCounts.address > 0) ? 'addresses-moved' : 'same';
-}
-
-function compareModules(one: Analysis, { a, b }: Pair<Analysis | undefined>, maxRuns: number): ModuleDiff {
-  const { scheme, arch } = one.report;
-  const outcome = (status: ModuleDiffStatus, ranges: RangeDiff[] = []): ModuleDiff => ({
-    scheme,
-    arch,
-    status,
-    a: a?.report ?? null,
-    b: b?.report ?? null,
-    ranges,
-  });
-  if (!a || !b) return outcome('different');
-  if (!a.digest || !b.digest) return outcome('undetermined');
-  const sides = { a, b };
-  // Equal bytes are equal whatever the symbols say.
-  const aligned = align(sides, !a.digest.equals(b.digest));
-  const isAddress = addressTest(sides, aligned);
-  const ranges = aligned.map((range) => compareRange(sides, range, isAddress, maxRuns));
-  return outcome(statusOf(ranges), ranges);
 }
 
 /** Pairs modules by scheme and CPU, in the order in which they come. */

@@ -13,6 +13,10 @@ export interface Pair<T> {
 export interface RunReport {
   /** `address`: the same thing is referred to, at another place. `content`: not shown to be that. */
   readonly kind: 'address' | 'content';
+  /** It is not shown to be a change either: it may be an address that we cannot follow, or a linker's rewriting. */
+  readonly unfollowed?: true;
+  /** What each side refers to, where that is shown to differ. The bytes themselves may be equal. */
+  readonly targets?: Pair<string>;
   /** `name+0x10`, from whichever file has a symbol there. */
   readonly symbol: string | null;
   /** `offset` counts from the range's start. `bytes` are the first few, in hex. An insertion has one side empty. */
@@ -28,6 +32,8 @@ export interface RangeDiff {
   readonly differingBytes: number;
   /** How many runs there are of each kind. */
   readonly runCounts: Readonly<Record<RunReport['kind'], number>>;
+  /** How many of the `content` runs are `unfollowed`, if any are. */
+  readonly unfollowedRuns?: number;
   /** In order; at most `maxRuns`, and `content` runs are kept first. */
   readonly runs: readonly RunReport[];
 }
@@ -42,6 +48,8 @@ export interface ModuleDiff {
   readonly a: ModuleReport | null;
   readonly b: ModuleReport | null;
   readonly ranges: readonly RangeDiff[];
+  /** What limits the comparison, where the two reports do not say it. */
+  readonly reason?: string;
 }
 
 export interface DiffReport {

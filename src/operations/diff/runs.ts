@@ -1,32 +1,58 @@
-import type { Analysis } from '../../analysis/analyze.js';
-import { describeAddress, symbolsAt } from '../../audit/locate.js';
 import type { AddressRange, Image } from '../../image/image.js';
-import { lengthOf, readMemory, spanAt } from '../../image/memory.js';
+import { contains, lengthOf, readMemory, spanAt } from '../../image/memory.js';
 import { hex } from '../../io/errors.js';
 import { CHUNK_SIZE } from '../../io/scratch.js';
 import type { AlignedRange, Piece } from './align.js';
 import type { Pair, RangeDiff, RunReport } from './report.js';
+import type { Judgement, Verdict } from './targets.js';
 
-/** Given a byte that differs, how many bytes from there on belong to an address that moved; 0 if none. */
-export type AddressTest = (place: Pair<bigint>) => number;
+export interface Explanation extends Judgement {
+  /** How many bytes, from the one that was asked about, it holds for. */
+  readonly length: number;
+}
+
+/** Says whether a difference comes from the link. */
+export interface Explainer {
+  /** `undefined` for a byte that is not hashed. */
+  explainByte(place: Pair<bigint>): Explanation | undefined;
+  /** One side of the piece is empty. */
+  explainSurplus(surplus: Piece): Judgement;
+}
+
+export interface Redirection {
+  readonly place: Pair<bigint>;
+  readonly targets: Pair<string>;
+}
+
+/** What the ranges of one pair of modules are compared with. */
+export interface Comparison {
+  readonly images: Pair<Image>;
+  readonly explainer: Explainer;
+  /** Instructions that refer to another thing, whether or not their bytes differ. */
+  readonly redirections: readonly Redirection[];
+  /** `name+0x10` for those of the addresses that have a symbol. */
+  name(side: 'a' | 'b', addresses: readonly bigint[]): Map<bigint, string>;
+  readonly maxRuns: number;
+}
 
 /** Equal bytes, fewer than this, do not end a run. */
 const MIN_GAP = 4;
 const SHOWN_BYTES = 8;
 /** Past this many bytes that no move explains, the code is simply other code, and asking is slow. */
-const MAX_UNEXPLAINED_BYTES = 200_000;
+const MAX_UNEXPLAINED_BYTES = 20_000;
+const OTHER_CODE: Explanation = { verdict: 'different', length: CHUNK_SIZE };
+/** That of a direct call on x86. */
+const X86_CALL_LENGTH = 5;
 
-interface Run extends Pair<AddressRange> {
-  readonly kind: RunReport['kind'];
-}
+type Run = Piece & Judgement;
 
 /** The offsets at which a piece's two sides differ, as far as both reach. */
-function* differingOffsets({ a, b }: Pair<Analysis>, piece: Piece): Generator<number> {
+export function* differingOffsets({ a, b }: Pair<Image>, piece: Piece): Generator<number> {
   const common = Math.min(lengthOf(piece.a), lengthOf(piece.b));
   for (let done = 0; done < common; done += CHUNK_SIZE) {
     const length = Math.min(CHUNK_SIZE, common - done);
-    const left = readMemory(a.image, piece.a.start + BigInt(done), length);
-    const right = readMemory(b.image, piece.b.start + BigInt(done), length);
+    const left = readMemory(a, piece.a.start + BigInt(done), length);
+    const right = readMemory(b, piece.b.start + BigInt(done), length);
     if (left && right?.equals(left)) continue;
     for (let at = 0; at < length; at++) if (left?.[at] !== right?.[at]) yield done + at;
   }
@@ -35,57 +61,72 @@ function* differingOffsets({ a, b }: Pair<Analysis>, piece: Piece): Generator<nu
 /** Counts every run of a range, and keeps the first few of each kind. */
 class RunCollector {
   differingBytes = 0;
-  readonly counts = { address: 0, content: 0 };
-  private readonly kept: Record<Run['kind'], Run[]> = { address: [], content: [] };
+  readonly counts: Record<Verdict, number> = { same: 0, different: 0, unknown: 0 };
+  private readonly kept: Record<Verdict, Run[]> = { same: [], different: [], unknown: [] };
   private unexplained = 0;
 
-  constructor(
-    private readonly sides: Pair<Analysis>,
-    private readonly isAddress: AddressTest,
-    private readonly maxRuns: number,
-  ) {}
+  constructor(private readonly comparison: Comparison) {}
 
   private add(run: Run): void {
-    if (this.counts[run.kind]++ < this.maxRuns) this.kept[run.kind].push(run);
+    if (this.counts[run.verdict]++ < this.comparison.maxRuns) this.kept[run.verdict].push(run);
   }
 
   compare(piece: Piece): void {
+    const { images, explainer } = this.comparison;
     const placeAt = (offset: number): Pair<bigint> => ({
       a: piece.a.start + BigInt(offset),
       b: piece.b.start + BigInt(offset),
     });
-    let open: { kind: Run['kind']; from: number; to: number } | undefined;
+    let open: { judgement: Judgement; from: number; to: number } | undefined;
     const close = (): void => {
       if (!open) return;
       const [{ a, b }, length] = [placeAt(open.from), open.to - open.from];
-      this.add({ kind: open.kind, a: spanAt(a, length), b: spanAt(b, length) });
+      this.add({ ...open.judgement, a: spanAt(a, length), b: spanAt(b, length) });
     };
-    let addressEnd = 0;
-    for (const offset of differingOffsets(this.sides, piece)) {
-      this.differingBytes++;
-      if (offset >= addressEnd && this.unexplained < MAX_UNEXPLAINED_BYTES) {
-        addressEnd = offset + this.isAddress(placeAt(offset));
+    let judgement: Explanation | undefined;
+    let judgedEnd = 0;
+    for (const offset of differingOffsets(images, piece)) {
+      if (offset >= judgedEnd) {
+        judgement =
+          this.unexplained < MAX_UNEXPLAINED_BYTES ? explainer.explainByte(placeAt(offset)) : OTHER_CODE;
+        judgedEnd = offset + (judgement?.length ?? 1);
       }
-      const kind = offset < addressEnd ? 'address' : 'content';
-      if (kind === 'content') this.unexplained++;
-      if (open?.kind !== kind || offset - open.to >= MIN_GAP) {
+      if (!judgement) continue;
+      this.differingBytes++;
+      if (judgement.verdict === 'different') this.unexplained++;
+      if (open?.judgement.verdict !== judgement.verdict || offset - open.to >= MIN_GAP) {
         close();
-        open = { kind, from: offset, to: offset };
+        open = { judgement, from: offset, to: offset };
       }
       open.to = offset + 1;
     }
     close();
 
-    const surplus = Math.abs(lengthOf(piece.a) - lengthOf(piece.b));
-    if (surplus === 0) return;
+    const length = Math.abs(lengthOf(piece.a) - lengthOf(piece.b));
+    if (length === 0) return;
     const { a, b } = placeAt(Math.min(lengthOf(piece.a), lengthOf(piece.b)));
-    this.differingBytes += surplus;
-    this.add({ kind: 'content', a: { start: a, end: piece.a.end }, b: { start: b, end: piece.b.end } });
+    const surplus = { a: { start: a, end: piece.a.end }, b: { start: b, end: piece.b.end } };
+    this.differingBytes += length;
+    this.add({ ...explainer.explainSurplus(surplus), ...surplus });
+  }
+
+  /** Adds those that no differing byte has shown. */
+  addRedirections(range: AddressRange): void {
+    const { images, redirections } = this.comparison;
+    for (const { place, targets } of redirections.filter((each) => contains(range, each.place.a))) {
+      const length = images.a.cpu.startsWith('x86') ? X86_CALL_LENGTH : 4;
+      const call = { a: spanAt(place.a, length), b: spanAt(place.b, length) };
+      if ([...differingOffsets(images, call)].length === 0)
+        this.add({ verdict: 'different', targets, ...call });
+    }
   }
 
   /** The real changes come first when there is not room for all. */
   chosen(): Run[] {
-    const runs = [...this.kept.content, ...this.kept.address].slice(0, this.maxRuns);
+    const runs = [...this.kept.different, ...this.kept.unknown, ...this.kept.same].slice(
+      0,
+      this.comparison.maxRuns,
+    );
     return runs.sort((x, y) => Number(x.a.start - y.a.start || x.b.start - y.b.start));
   }
 }
@@ -96,39 +137,40 @@ function describeSide(image: Image, range: AddressRange, run: AddressRange): Run
   return { offset: Number(run.start - range.start), address: hex(run.start), length, bytes };
 }
 
-function describeRuns(sides: Pair<Analysis>, range: Piece, runs: readonly Run[]): RunReport[] {
+function describeRuns({ images, name }: Comparison, range: Piece, runs: readonly Run[]): RunReport[] {
   const namer = (side: 'a' | 'b'): ((run: Run) => string | undefined) => {
-    const starts = runs.map((run) => run[side].start);
-    const symbols = symbolsAt(sides[side].image, sides[side].symbols, starts);
-    return ({ [side]: { start, end } }) =>
-      start < end && symbols.has(start) ? describeAddress(start, symbols.get(start)) : undefined;
+    const names = name(
+      side,
+      runs.map((run) => run[side].start),
+    );
+    return ({ [side]: { start, end } }) => (start < end ? names.get(start) : undefined);
   };
   const [nameInA, nameInB] = [namer('a'), namer('b')];
   return runs.map((run) => ({
-    kind: run.kind,
+    kind: run.verdict === 'same' ? 'address' : 'content',
+    ...(run.verdict === 'unknown' && { unfollowed: true }),
+    ...(run.targets && { targets: run.targets }),
     symbol: nameInA(run) ?? nameInB(run) ?? null,
-    a: describeSide(sides.a.image, range.a, run.a),
-    b: describeSide(sides.b.image, range.b, run.b),
+    a: describeSide(images.a, range.a, run.a),
+    b: describeSide(images.b, range.b, run.b),
   }));
 }
 
-export function compareRange(
-  sides: Pair<Analysis>,
-  { name, a, b, pieces }: AlignedRange,
-  isAddress: AddressTest,
-  maxRuns: number,
-): RangeDiff {
-  const collector = new RunCollector(sides, isAddress, maxRuns);
+export function compareRange(comparison: Comparison, { name, a, b, pieces }: AlignedRange): RangeDiff {
+  const collector = new RunCollector(comparison);
   for (const piece of pieces) collector.compare(piece);
+  if (a) collector.addRedirections(a);
   const describe = (span?: AddressRange): RangeDiff['a'] =>
     span ? { address: hex(span.start), length: lengthOf(span) } : null;
   const alone = a && b ? undefined : (a ?? b);
+  const { same, different, unknown } = collector.counts;
   return {
     name,
     a: describe(a),
     b: describe(b),
     differingBytes: alone ? lengthOf(alone) : collector.differingBytes,
-    runCounts: collector.counts,
-    runs: a && b ? describeRuns(sides, { a, b }, collector.chosen()) : [],
+    runCounts: { address: same, content: different + unknown },
+    ...(unknown > 0 && { unfollowedRuns: unknown }),
+    runs: a && b ? describeRuns(comparison, { a, b }, collector.chosen()) : [],
   };
 }

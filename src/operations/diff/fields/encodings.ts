@@ -1,4 +1,5 @@
-import type { Cpu } from '../../image/image.js';
+import type { Cpu, Image } from '../../../image/image.js';
+import type { Pair } from '../report.js';
 
 /** Where the instructions of each fixed-width CPU keep an address, or a part of one. */
 
@@ -13,6 +14,8 @@ export interface InstructionField {
    * and `value` gathers them where the field is not one run of bits.
    */
   readonly part?: { readonly low: number; readonly high: number; value?(word: number): number };
+  /** The instruction counts from the stack pointer or from zero, so its field is a plain number. */
+  isPlain?(word: number): boolean;
 }
 
 export interface Encoding {
@@ -30,12 +33,17 @@ const armImm16 = (word: number): number => ((word >>> 4) & 0xf000) | (word & 0xf
 const thumbImm16 = (word: number): number =>
   ((word >>> 4) & 0xf000) | ((word >>> 15) & 0x800) | ((word >>> 4) & 0x700) | (word & 0xff);
 
+const basedOn =
+  (shift: number, ...registers: number[]) =>
+  (word: number): boolean =>
+    registers.includes((word >>> shift) & 31);
+
 const AARCH64: InstructionField[] = [
   { mask: 0x7c000000, opcode: 0x14000000, field: 0x03ffffff }, // b, bl
   { mask: 0x9f000000, opcode: 0x10000000, field: 0x60ffffe0 }, // adr
   { mask: 0x9f000000, opcode: 0x90000000, field: 0x60ffffe0, part: { low: 12, high: 33, value: adrpPages } },
-  { mask: 0x1f800000, opcode: 0x11000000, field: 0x003ffc00 }, // add
-  { mask: 0x3b000000, opcode: 0x39000000, field: 0x003ffc00 }, // ldr, str
+  { mask: 0x1f800000, opcode: 0x11000000, field: 0x003ffc00, isPlain: basedOn(5, 31) }, // add
+  { mask: 0x3b000000, opcode: 0x39000000, field: 0x003ffc00, isPlain: basedOn(5, 31) }, // ldr, str
   { mask: 0x3b000000, opcode: 0x18000000, field: 0x00ffffe0 }, // ldr literal
 ];
 
@@ -56,28 +64,34 @@ const PPC: InstructionField[] = [
   { mask: 0xfc000000, opcode: 0x48000000, field: 0x03fffffc }, // b, bl
   { mask: 0xfc000000, opcode: 0x3c000000, field: 0xffff, part: UPPER_HALF }, // addis
   { mask: 0xffff0000, opcode: 0x38420000, field: 0xffff, part: LOWER_HALF }, // addi r2, r2
-  { mask: 0xfc000000, opcode: 0x38000000, field: 0xffff }, // addi
-  { mask: 0x80000000, opcode: 0x80000000, field: 0xffff }, // Loads and stores.
+  { mask: 0xfc000000, opcode: 0x38000000, field: 0xffff, isPlain: basedOn(16, 0, 1) }, // addi
+  { mask: 0x80000000, opcode: 0x80000000, field: 0xffff, isPlain: basedOn(16, 1) }, // Loads and stores.
 ];
 
 const MIPS: InstructionField[] = [
   { mask: 0xf8000000, opcode: 0x08000000, field: 0x03ffffff }, // j, jal
   { mask: 0xffe00000, opcode: 0x3c000000, field: 0xffff, part: UPPER_HALF }, // lui
   { mask: 0xbfff0000, opcode: 0x279c0000, field: 0xffff, part: LOWER_HALF }, // addiu gp, gp and daddiu
-  { mask: 0, opcode: 0, field: 0xffff }, // Branches, additions, loads and stores.
+  { mask: 0xffff0000, opcode: 0x04110000, field: 0xffff }, // bal
+  { mask: 0xffff0000, opcode: 0x10000000, field: 0xffff }, // b
+  { mask: 0xbc000000, opcode: 0x24000000, field: 0xffff, isPlain: basedOn(21, 0, 29) }, // addiu, daddiu
+  { mask: 0x80000000, opcode: 0x80000000, field: 0xffff, isPlain: basedOn(21, 29) }, // Loads and stores.
 ];
 
 const SPARC: InstructionField[] = [
   { mask: 0xc0000000, opcode: 0x40000000, field: 0x3fffffff }, // call
   { mask: 0xc1c00000, opcode: 0x01000000, field: 0x003fffff, part: { low: 10, high: 32 } }, // sethi
-  { mask: 0x80002000, opcode: 0x80002000, field: 0x1fff }, // Whatever takes an immediate.
+  { mask: 0xc1c00000, opcode: 0x00800000, field: 0x003fffff }, // A tail call that became a branch.
+  { mask: 0xc1c00000, opcode: 0x00400000, field: 0x0007ffff },
+  { mask: 0xc1e02000, opcode: 0x80002000, field: 0x1fff, isPlain: basedOn(14, 0, 14, 30) }, // add, or, xor
+  { mask: 0xc0002000, opcode: 0xc0002000, field: 0x1fff, isPlain: basedOn(14, 14, 30) }, // Loads and stores.
 ];
 
 const RISCV: InstructionField[] = [
   { mask: 0x7f, opcode: 0x6f, field: 0xfffff000 }, // jal
   { mask: 0x5f, opcode: 0x17, field: 0xfffff000, part: { low: 12, high: 32, value: (word) => word >>> 12 } },
-  { mask: 0x7b, opcode: 0x23, field: 0xfe000f80 }, // Stores.
-  { mask: 0x03, opcode: 0x03, field: 0xfff00000 }, // jalr, addi and loads.
+  { mask: 0x7b, opcode: 0x23, field: 0xfe000f80, isPlain: basedOn(15, 2) }, // Stores.
+  { mask: 0x03, opcode: 0x03, field: 0xfff00000, isPlain: basedOn(15, 0, 2) }, // jalr, addi and loads.
 ];
 
 /** The CPUs that are missing keep an address in a whole 32-bit field. */
@@ -92,3 +106,47 @@ export const ENCODINGS: Partial<Record<Cpu, readonly Encoding[]>> = {
   riscv: [{ alignment: 2, fields: RISCV }],
   sparc: [{ alignment: 4, fields: SPARC }],
 };
+
+export const INSTRUCTION_SIZE = 4;
+
+/** Both files' instructions at one place. */
+export interface Instructions {
+  /** Where they start among the bytes that were given. */
+  readonly at: number;
+  readonly words: Pair<number>;
+  readonly encoding: Encoding;
+}
+
+/** Each way to read an instruction over the byte at `at`. The bytes start at an instruction. */
+export function instructionsOver({ cpu, layout }: Image, bytes: Pair<Buffer>, at: number): Instructions[] {
+  return (ENCODINGS[cpu] ?? []).flatMap((encoding) => {
+    const read = (code: Buffer, start: number): number => {
+      if (encoding.halfwords) return ((code.readUInt16LE(start) << 16) | code.readUInt16LE(start + 2)) >>> 0;
+      return layout.littleEndian || cpu === 'aarch64' ? code.readUInt32LE(start) : code.readUInt32BE(start);
+    };
+    const found: Instructions[] = [];
+    const { alignment } = encoding;
+    for (let start = at - (at % alignment); start >= 0 && start > at - INSTRUCTION_SIZE; start -= alignment) {
+      if (start + INSTRUCTION_SIZE > Math.min(bytes.a.length, bytes.b.length)) continue;
+      found.push({ at: start, words: { a: read(bytes.a, start), b: read(bytes.b, start) }, encoding });
+    }
+    return found;
+  });
+}
+
+/** The readings in which both files have one instruction, and only its address field differs. */
+export function formsOver(
+  image: Image,
+  bytes: Pair<Buffer>,
+  at: number,
+): (Instructions & { form: InstructionField })[] {
+  return instructionsOver(image, bytes, at).flatMap((instructions) => {
+    const { a, b } = instructions.words;
+    return instructions.encoding.fields
+      .filter(
+        (form) =>
+          (a & form.mask) >>> 0 === form.opcode && ((a ^ b) & ~form.field) === 0 && !form.isPlain?.(a),
+      )
+      .map((form) => ({ ...instructions, form }));
+  });
+}
