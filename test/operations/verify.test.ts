@@ -1,8 +1,9 @@
 import { expect, test } from 'vitest';
 import { corpusEntry, corpusModule } from '../../corpus/manifest.js';
-import { verify } from '../../src/index.js';
+import { diff, embed, verify } from '../../src/index.js';
 import { corpusPath } from '../support/files.js';
 import { incorekit } from '../support/run.js';
+import { withFlippedBit } from '../support/samples.js';
 
 const PATH = corpusPath('elf-x64-aware.embedded');
 const DIGEST = corpusModule('elf-x64-aware').digest!;
@@ -34,4 +35,13 @@ test('another digest fails a module that is valid', () => {
     stdout: expect.stringContaining('FAILED: the digest matches, but this is not the expected module'),
     stderr: expect.stringContaining(`computes ${DIGEST}, but ${OTHER} was expected`),
   });
+});
+
+test('cure of unexpected-digest: diff with the expected build shows where one that was sealed again differs', () => {
+  const bytes = withFlippedBit('elf-x64-aware.embedded');
+  embed(bytes);
+  expect(verify(bytes, { expect: DIGEST }).modules[0]!.findings).toMatchObject([
+    { code: 'unexpected-digest' },
+  ]);
+  expect(diff(PATH, bytes).status).toBe('different');
 });

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { readScenario } from '../../corpus/scenario.js';
 import { embed, verify } from '../../src/index.js';
 import { corpusBytes, corpusCopy } from '../support/files.js';
 
@@ -42,4 +43,12 @@ test('with no sign of its tables, a module is valid only with a warning', () => 
     status: 'valid',
     findings: [{ code: 'relocations-assumed', severity: 'warning' }],
   });
+});
+
+test('cure of relocations-assumed: the module that has the copies, and passed its check, has no finding', () => {
+  const { file, run } = readScenario('android-kernel-gki').verdicts.find(({ file }) => file === 'sealed.ko')!;
+  expect([run, verify(corpusBytes(`android-kernel-gki/${file}`)).modules[0]!.findings]).toEqual([
+    'passes',
+    [],
+  ]);
 });
