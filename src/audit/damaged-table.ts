@@ -9,6 +9,6 @@ export function damagedTable({ image }: Subject): Finding[] {
   const message =
     `part of the section and symbol tables was left out: ${listNames(faults, String)}. No loader reads those ` +
     'tables, so the verdict rests on the loaded bytes. Get the file again if it was cut short or edited, or ' +
-    'link it with --compress-sections for debugging data only';
+    'link it without --compress-sections';
   return [{ code: 'damaged-table', severity: 'warning', message }];
 }

@@ -32,16 +32,21 @@ export function checkSignature(
 }
 
 /** A tool that patched the file after it was signed left the signature behind. */
-export function staleSignature({ image }: Subject): Finding[] {
+export function staleSignature({ image, module }: Subject): Finding[] {
   const signature = checkSignature(image);
   if (signature instanceof IncorekitError) {
-    const message = `the signature could not be checked: ${signature.message}. Check it with the signing tool`;
+    const message = `the signature could not be checked: ${signature.message}. Check it with the signing tool, and sign it again if that rejects it`;
     return [{ code: 'unreadable-signature', severity: 'warning', message }];
   }
   if (!signature || signature.current !== false) return [];
   const { severity, effect } = describeEffect(image);
+  const command = describeCure(image, signature.kind);
+  // A side file holds the digest of the whole file, signature included.
+  const cure = module.sideFile
+    ? `Sign it again (${command}), then embed the digest`
+    : `Embed the digest first, then sign again (${command})`;
   const message =
     `the file changed after it was signed, so its ${signature.kind} signature no longer matches and ` +
-    `${effect}. Embed the digest first, then sign again (${describeCure(image, signature.kind)})`;
+    `${effect}. ${cure}`;
   return [{ code: 'stale-signature', severity, message }];
 }

@@ -75,7 +75,11 @@ export function escapedByCall(subject: Subject, isOutside: (address: bigint) => 
   return callees.flatMap(({ entry, path }) => {
     const first = withoutThumbBit(entry.address);
     const address = path.find((step) => named.some((symbol) => symbol.address === step)) ?? first;
-    const names = named.filter((symbol) => symbol.address === address);
+    const here = named.filter((symbol) => symbol.address === address);
+    // A linker's label, such as `__hot_start`, says nothing of the function that it shares an address with.
+    const names = here.some(({ kind }) => kind === 'function')
+      ? here.filter(({ kind }) => kind === 'function')
+      : here;
     if (!isOutside(address) || names.some(({ name }) => RUNTIME.test(name))) return [];
     const callee = surveyFunction(
       image,

@@ -1,0 +1,2 @@
+/* A DLL that supplies a variable. */
+__declspec(dllexport) int cpu_features = 1;
