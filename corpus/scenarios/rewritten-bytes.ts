@@ -141,13 +141,11 @@ const takenNames: Scenario = {
     await buildUser(workshop, 'interposer');
     const copier = await expectBroken(workshop, 'copier');
     await expectBroken(workshop, 'interposer');
-    return {
-      verdicts: [
-        { file: LIBRARY.name, run: 'passes', ...VALID, digests, findings: { interposable: 'info' } },
-        { file: 'copier', run: copier, statuses: ['undetermined'], findings: { 'copied-marker': 'error' } },
-      ],
-      companions: ['interposer'],
-    };
+    const verdicts: Verdict[] = [
+      { file: LIBRARY.name, run: 'passes', ...VALID, digests, findings: { interposable: 'info' } },
+      { file: 'copier', run: copier, statuses: ['undetermined'], findings: { 'copied-marker': 'error' } },
+    ];
+    return { verdicts, companions: ['interposer'] };
   },
 };
 

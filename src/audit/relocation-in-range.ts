@@ -73,7 +73,7 @@ function describePeCure({ kind, cpu }: Image, cause: Cause): string {
   return (
     `Link with /DYNAMICBASE:NO /FIXED and a /BASE that no other DLL uses${other}. With MinGW, choose such a base ` +
     "with -Wl,--disable-dynamicbase,--image-base=ADDRESS; GNU ld always keeps a DLL's relocations, so a warning " +
-    'stays unless you also pass -fuse-ld=lld -Wl,-Xlink=-fixed'
+    'stays unless you link with clang -fuse-ld=lld -Wl,-Xlink=-fixed'
   );
 }
 

@@ -16,13 +16,13 @@ import {
   SANITIZED,
   WITH_POINTER,
 } from '../../corpus/lib/faults.js';
-import { MODULE, PREMAIN, type Program } from '../../corpus/lib/program.js';
+import { MODULE, PREMAIN, SOURCES, type Program } from '../../corpus/lib/program.js';
 import { run, type RunOptions } from '../../corpus/lib/runners.js';
 import { Transcript } from '../../corpus/lib/transcript.js';
 import { Workshop } from '../../corpus/lib/workshop.js';
 import { embed, verify } from '../../src/index.js';
 import { corpusBytes, corpusPath } from '../support/files.js';
-import { incorekit, mustRun } from '../support/run.js';
+import { incorekit } from '../support/run.js';
 
 /** Each test reads the advice that a faulty file gets, follows it, and runs the result. */
 
@@ -163,9 +163,22 @@ test('cure of base-address-clash, and of a MinGW DLL that is moved', async () =>
   await expectToPass(path, CLASHING_DLL, { after });
   expect(incorekit('scan', '--json', workshop.folder).stdout).not.toContain('base-address-clash');
 
-  const gccLibraries = `-L${mustRun('x86_64-w64-mingw32-gcc', ['-print-file-name=']).trim()}`;
-  const fixed = [...linkFlags, '-B/usr/lib/llvm-19/bin', gccLibraries, '-fno-use-linker-plugin', ...withLld];
-  await expectCured({ ...CLASHING_DLL, linkFlags: fixed }, workshop, { after });
+  const objects = [...SOURCES, 'windows.c'].map((source) => source.replace(/c$/, 'o'));
+  await workshop.step(
+    ...[
+      'clang-19',
+      '--target=x86_64-w64-mingw32',
+      '-shared',
+      '-nostdlib',
+      '-Wl,-Xlink=-noentry',
+      ...objects,
+      '-lmsvcrt',
+    ],
+    ...[...linkFlags, ...withLld, '-o', CLASHING_DLL.name],
+  );
+  embed(path);
+  expect(complaintsOn(path)).toEqual([]);
+  await expectToPass(path, CLASHING_DLL, { after });
 });
 
 test('cure of sanitizer', async () => {
