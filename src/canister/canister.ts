@@ -34,9 +34,9 @@ function stringStarts(content: Buffer, width: number): number[] {
   return starts;
 }
 
-function partStarts({ division, content, size, symbols }: InputSection): number[] {
+function partStarts({ division, content, size }: InputSection): number[] {
   if (division?.into === 'symbols') {
-    const offsets = symbols.map(({ offset }) => offset).filter((offset) => offset < size);
+    const offsets = division.starts.filter((offset) => offset < size);
     return [...new Set([0, ...offsets])].sort((a, b) => a - b);
   }
   if (!division || !content || size === 0) return [0];
@@ -72,6 +72,7 @@ export class Canister {
   private readonly partsOf = new Map<InputSection, Part[]>();
   private readonly labelsOf = new Map<InputSection, () => InputSymbol[]>();
   private readonly globals = new Map<string, InputSymbol>();
+  private readonly named = lazy(() => groupBy(this.sections, ({ name }) => name));
 
   constructor(
     readonly target: Omit<Relocatable, 'sections'>,
@@ -143,6 +144,11 @@ export class Canister {
   locateGlobal(name: string): Spot | undefined {
     const symbol = this.globals.get(name);
     return symbol && this.locate(symbol);
+  }
+
+  /** The first of that name. */
+  sectionNamed(name: string): InputSection | undefined {
+    return this.named().get(name)?.[0];
   }
 
   symbolsNamed(pattern: RegExp): InputSymbol[] {

@@ -33,20 +33,22 @@ function differenceFindings({ differences, differenceCount }: CanisterReport): F
   });
 }
 
-function describeMatch({ bytes, relocations, unnamed }: CanisterReport): string {
+function matchFindings({ bytes, relocations, unnamed }: CanisterReport): Finding[] {
   const proof = `the module is the canister, linked: ${bytes} bytes and ${relocations} relocations agree`;
-  if (unnamed.length === 0) return proof;
+  const match: Finding = { code: 'canister-match', severity: 'info', message: proof };
+  if (unnamed.length === 0) return [match];
   const more = unnamed.length > MAX_NAMED_SYMBOLS ? ` and ${unnamed.length - MAX_NAMED_SYMBOLS} more` : '';
-  return (
-    `${proof}. The file has no name for ${unnamed.slice(0, MAX_NAMED_SYMBOLS).join(', ')}${more}: ` +
-    'each leads to one place, and --symbols would show whether that is the right one'
-  );
+  const message =
+    `the file has no name for ${unnamed.slice(0, MAX_NAMED_SYMBOLS).join(', ')}${more}, which the canister uses: ` +
+    'all uses of each lead to one place, but nothing shows that it is the right one. ' +
+    'Give --symbols with an unstripped twin to check that too';
+  return [match, { code: 'canister-unnamed-targets', severity: 'warning', message }];
 }
 
 export function canisterFindings(report: CanisterReport): Finding[] {
   switch (report.status) {
     case 'match':
-      return [{ code: 'canister-match', severity: 'info', message: describeMatch(report) }];
+      return matchFindings(report);
     case 'undetermined':
       return [{ code: 'canister-undecided', severity: 'info', message: describeDoubt(report) }];
     case 'different':

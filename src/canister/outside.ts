@@ -52,7 +52,10 @@ export function followOutside(placement: Placement, references: readonly Referen
     const parts = group.flatMap(({ value, addend }) =>
       'kind' in value || isExact(value) ? [] : shifted(value, -addend),
     );
-    const [joined] = addresses.candidates(parts, 1);
+    const wholes = group.flatMap(({ value, addend, isBranch }) =>
+      'kind' in value || isBranch || !isExact(value) ? [] : shifted(value, -addend),
+    );
+    const joined = addresses.candidates(parts, 1)[0] ?? addresses.candidates(wholes, 1)[0];
     return group.flatMap((reference) => {
       const { value, addend, place } = reference;
       if ('kind' in value) return { reference, route: { stops: [], end: value, isOpaque: false, spans: [] } };

@@ -6,12 +6,15 @@ import type { Canister, Part } from './canister.js';
 /** How a word is stored: as the image's data, always little-endian, or as Thumb's two halves. */
 export type Order = 'native' | 'little' | 'halves';
 
+type SiteTest = (site: Site) => boolean;
+
 /** A part of the object beside the bytes of the file that it is taken to have become. */
 export class Overlay {
   readonly original: Fields;
   readonly linked: Fields;
   /** The file's bytes, in which each change that a linker may make is undone. It must end as `original`. */
   readonly restored: Fields;
+  private readonly passed = new Map<SiteTest, Map<InputSymbol, Set<bigint | undefined>>>();
 
   constructor(
     readonly canister: Canister,
@@ -25,6 +28,18 @@ export class Overlay {
     this.original = fields(section.content?.subarray(start, start + size) ?? Buffer.alloc(size));
     this.linked = fields(linked);
     this.restored = fields(Buffer.from(linked));
+  }
+
+  /** The addends, by symbol, of the relocations that pass a test. Worked out once for each test. */
+  passing(test: SiteTest): ReadonlyMap<InputSymbol, ReadonlySet<bigint | undefined>> {
+    let found = this.passed.get(test);
+    if (found) return found;
+    this.passed.set(test, (found = new Map()));
+    for (const [index, fixup] of this.part.fixups.entries()) {
+      const site = new Site(this, fixup, index);
+      if (test(site)) found.set(site.symbol, (found.get(site.symbol) ?? new Set()).add(fixup.addend));
+    }
+    return found;
   }
 }
 
@@ -68,10 +83,22 @@ export class Site {
     return this.overlay.image;
   }
 
+  withAddend(addend: bigint): Site {
+    return new Site(this.overlay, { ...this.fixup, addend }, this.index);
+  }
+
   /** The relocation that is `step` entries on in the table. */
   neighbour(step: number): Site | undefined {
     const fixup = this.overlay.part.fixups[this.index + step];
     return fixup && new Site(this.overlay, fixup, this.index + step);
+  }
+
+  /**
+   * Whether any relocation of the part with this symbol and addend passes a test. Nothing says which upper part
+   * of an address goes with which lower one, so a linker must rewrite all of them alike.
+   */
+  anyAlike(test: SiteTest, addend = this.fixup.addend): boolean {
+    return this.overlay.passing(test).get(this.symbol)?.has(addend) ?? false;
   }
 
   /** What the object holds. */

@@ -39,13 +39,17 @@ const MAX_HOPS = 6;
 const REGISTER_MARK = 0xdead_0000n;
 const POINTER_MARK = 0xfeed_0000n;
 
-/** The registers that each ABI lets a stub change. For PowerPC, 33 is the count register. */
+const PPC_COUNT_REGISTER = 33;
+/** `cmpldi r2,0; bnectr+`. */
+const GUARDED_JUMP = [0x28220000, 0x4ce20420];
+
+/** The registers that each ABI lets a stub change. */
 const SCRATCH: Partial<Record<Cpu, readonly number[]>> = {
   x86: [1],
   x86_64: [11],
   arm: [12],
   aarch64: [16, 17],
-  ppc: [0, 2, 11, 12, 33],
+  ppc: [0, 2, 11, 12, PPC_COUNT_REGISTER],
   mips: [15, 24, 25],
   s390: [0, 1],
   sparc: [1, 5],
@@ -90,6 +94,11 @@ class MarkedSpace extends AddressSpace {
     return POINTER_MARK + 16n * BigInt(this.loaded.push(relocation ? bindingOf(relocation) : plain) - 1);
   }
 
+  /** The code of the descriptor that a mark points at has the same mark. */
+  override read(at: bigint, size: number): Value {
+    return this.image.usesFunctionDescriptors && this.marked(at) ? at : super.read(at, size);
+  }
+
   marked(value: bigint): Binding | undefined {
     return this.loaded.find((_, index) => value === POINTER_MARK + 16n * BigInt(index));
   }
@@ -104,6 +113,17 @@ class WatchedMachine extends Machine {
     if (!maySave || address === undefined || !Stack.holds(address)) this.hasStored = true;
     super.store(address, size, value);
   }
+}
+
+/** A thread-safe ppc64 ELFv1 stub jumps only once its slot is bound, and else goes to the loader to bind it. */
+function step(machine: Machine): Flow {
+  const isGuardedJump =
+    machine.space.image.usesFunctionDescriptors &&
+    machine.seek() &&
+    GUARDED_JUMP.every((word, index) => machine.code(4 * index, 4, false) === word);
+  if (!isGuardedJump) return machine.step();
+  machine.advance(4 * (GUARDED_JUMP.length + 1));
+  return { kind: 'jump', target: machine.registers[PPC_COUNT_REGISTER] };
 }
 
 export class Stubs {
@@ -196,8 +216,8 @@ export class Stubs {
     // A call to the next instruction only reads the program counter.
     const goesOn = (flow: Flow): boolean =>
       flow.kind === 'next' || flow.kind === 'padding' || (flow.kind === 'call' && flow.target === machine.pc);
-    let flow = machine.step();
-    for (let count = 1; goesOn(flow) && count < MAX_STUB_INSTRUCTIONS; count++) flow = machine.step();
+    let flow = step(machine);
+    for (let count = 1; goesOn(flow) && count < MAX_STUB_INSTRUCTIONS; count++) flow = step(machine);
     if (!keepsRegisters()) return 'code';
     if (flow.kind === 'opaque' || machine.isApproximate) return 'unclear';
     if (flow.kind !== 'jump') return 'code';

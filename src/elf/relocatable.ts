@@ -26,6 +26,9 @@ import { isRelocationSection, sectionEntries } from './relocation-tables.js';
 const SHF_MERGE = 0x10;
 const SHF_STRINGS = 0x20;
 const SHF_GROUP = 0x200;
+const SHT_MIPS_REGINFO = 0x70000006;
+const SHT_MIPS_OPTIONS = 0x7000000d;
+const ODK_REGINFO = 1;
 const SHN_LORESERVE = 0xff00;
 const STT_FUNC = 2;
 const STT_SECTION = 3;
@@ -50,16 +53,27 @@ function divisionOf(
   { flags, entrySize }: SectionHeader,
   name: string,
 ): Division | undefined {
-  // The linker drops the descriptors of unused functions.
+  // The linker drops unused function descriptors and TOC entries.
   if (machine === EM_PPC64 && name === '.opd')
     return { into: 'entries', entrySize: FUNCTION_DESCRIPTOR_SIZE };
+  if (machine === EM_PPC64 && name === '.toc') return { into: 'entries', entrySize: 8 };
   if (!(flags & SHF_MERGE) || entrySize === 0) return undefined;
   return { into: flags & SHF_STRINGS ? 'strings' : 'entries', entrySize };
+}
+
+/** The last field of the register information, which n64 keeps as the first of its options. */
+function mipsGlobalPointer(headers: Headers): bigint | undefined {
+  const header = headers.sections.find(({ type }) => type === SHT_MIPS_REGINFO || type === SHT_MIPS_OPTIONS);
+  if (headers.machine !== EM_MIPS || !header) return undefined;
+  const content = wholeSection(headers, header, 'the register information');
+  if (header.type === SHT_MIPS_REGINFO) return BigInt(content.u32(20) | 0);
+  return content.u8(0) === ODK_REGINFO ? BigInt.asIntN(64, content.u64(32)) : undefined;
 }
 
 function readSections(headers: Headers): Sections {
   const names = stringTable(headers, headers.namesIndex, 'the section name table');
   const sections = new Map<number, InputSection>();
+  const globalPointer = mipsGlobalPointer(headers);
   let total = 0;
   for (const header of headers.sections) {
     const { index, flags, type, size } = header;
@@ -75,6 +89,7 @@ function readSections(headers: Headers): Sections {
       writable: (flags & SHF_WRITE) !== 0,
       division: divisionOf(headers, header, name),
       replaceable: (flags & SHF_GROUP) !== 0 || name.startsWith('.gnu.linkonce.'),
+      globalPointer,
       fixups: [],
       symbols: [],
     });
@@ -149,12 +164,25 @@ function readFixups(headers: Headers, sections: Sections, symbols: readonly Inpu
   }
 }
 
+/** On ppc64 ELFv1 a function's symbol is at its descriptor. This gives its code the name too. */
+function nameDescribedCode({ symbols, fixups }: InputSection): void {
+  const entries = new Map(fixups.map((fixup) => [fixup.offset, fixup]));
+  for (const symbol of [...symbols]) {
+    const { symbol: code, addend = 0n } = entries.get(symbol.offset) ?? {};
+    const offset = (code?.offset ?? 0) + Number(addend);
+    code?.section?.symbols.push({ ...symbol, section: code.section, offset, binding: 'local' });
+  }
+}
+
 /** Reads a file that is known to be an ELF object. */
 export function readElfRelocatable(file: Reader): Relocatable {
   const headers = readHeaders(file);
   const { layout } = headers.reader;
   const sections = readSections(headers);
   readFixups(headers, sections, readSymbols(headers, sections));
+  for (const section of sections.values()) {
+    if (headers.machine === EM_PPC64 && section.name === '.opd') nameDescribedCode(section);
+  }
   return {
     format: 'elf',
     ...describeMachine(headers.machine, layout),

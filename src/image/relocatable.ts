@@ -16,7 +16,14 @@ export interface Relocatable {
  * objects, and drops or reorders what lies between `symbols`.
  */
 export type Division =
-  { readonly into: 'strings' | 'entries'; readonly entrySize: number } | { readonly into: 'symbols' };
+  | { readonly into: 'strings' | 'entries'; readonly entrySize: number }
+  | { readonly into: 'symbols'; readonly starts: readonly number[] };
+
+/** A Mach-O linker optimization hint: instructions that the linker may shorten together. */
+export interface Hint {
+  readonly kind: number;
+  readonly offsets: readonly number[];
+}
 
 export interface InputSection {
   readonly name: string;
@@ -29,6 +36,9 @@ export interface InputSection {
   readonly division: Division | undefined;
   /** COMDAT: the linker may take another object's copy instead. */
   readonly replaceable: boolean;
+  readonly hints?: readonly Hint[];
+  /** On MIPS: the global pointer from which its addends count. */
+  readonly globalPointer?: bigint | undefined;
   /** In the file's order, which pairs of them depend on. */
   readonly fixups: Fixup[];
   readonly symbols: InputSymbol[];
@@ -57,6 +67,9 @@ export interface Fixup {
   readonly symbol: InputSymbol;
   /** `undefined` where it lies in place. */
   readonly addend: bigint | undefined;
+  /** In Mach-O: what makes an addend of the value in place. */
+  readonly bias?: bigint;
+  readonly pcRelative?: boolean;
   /** In Mach-O, where the type does not imply it: the field's size in bytes. */
   readonly size?: number;
   /** In Mach-O: a symbol whose address is subtracted. */

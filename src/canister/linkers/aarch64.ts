@@ -25,7 +25,8 @@ export const AARCH64_PADDING = ['1f2003d5', 'd4'];
 
 export const isAdr = (word: number): boolean => (word & 0x9f000000) >>> 0 === 0x10000000;
 export const isAdd = (word: number): boolean => (word & 0xffc00000) >>> 0 === 0x91000000;
-const isAdrp = (word: number): boolean => (word & 0x9f000000) >>> 0 === 0x90000000;
+export const isAccess = (word: number): boolean => (word & 0x3b000000) === 0x39000000;
+export const isAdrp = (word: number): boolean => (word & 0x9f000000) >>> 0 === 0x90000000;
 const isJump = (word: number): boolean => word >>> 26 === 0x05;
 const destination = (word: number): number => word & 31;
 export const adrOffset = (word: number): number => signedBits(word, 23, 5) * 4 + bits(word, 30, 29);
@@ -48,6 +49,12 @@ export function low12(scale: number): Field {
   return instruction((0xfff >> scale) << 10, (word) => bits(word, 21 - scale, 10) << scale, {
     modulus: PAGE,
   });
+}
+
+/** The `scale` of an `add`, or of a load or store with an offset. */
+export function accessScale(word: number): number {
+  if (!isAccess(word)) return 0;
+  return (word & 0x04800000) === 0x04800000 ? 4 : word >>> 30;
 }
 
 const code = (site: Site, at: number): number => site.after(at, 4, 'little');
@@ -113,7 +120,7 @@ function lowerOfPair(use: 'address' | 'slot', scale: number): Rule {
 
 /** What the Cortex-A53 fixes move away: a load or store with an offset, or a multiply-accumulate. */
 function isMovable(word: number): boolean {
-  return (word & 0x3b000000) === 0x39000000 || (word & 0xff000000) >>> 0 === 0x9b000000;
+  return isAccess(word) || (word & 0xff000000) >>> 0 === 0x9b000000;
 }
 
 /** Puts back each instruction that was moved to a veneer, which runs it and jumps to the next one. */

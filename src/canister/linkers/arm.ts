@@ -72,12 +72,16 @@ function branchAt(site: Site, isThumb: boolean): Outcome {
   const { section, kind } = site.symbol;
   // Only a function's symbol tells its instruction set. For a label, the instruction does.
   const thumbBit = section && kind !== 'function' ? before.target & 1n : 0n;
-  const addend = (site.fixup.addend ?? BigInt(before.offset)) + (isThumb ? 4n : 8n) + thumbBit;
+  const { addend: explicit, bias } = site.fixup;
+  const distance = (explicit ?? BigInt(before.offset) + (bias ?? 0n)) + (isThumb ? 4n : 8n);
+  // In Mach-O, a `blx` in place counts from its own address, rounded down.
+  const addend =
+    (bias !== undefined && isThumb && !(before.target & 1n) ? distance & ~3n : distance) + thumbBit;
   return { use: 'branch', known: exactly(after.target), addend };
 }
 
 export const thumbCall = (site: Site): Outcome => branchAt(site, true);
-const armCall = (site: Site): Outcome => branchAt(site, false);
+export const armCall = (site: Site): Outcome => branchAt(site, false);
 
 function shortThumbBranch(width: number): (site: Site) => Reading {
   return (site) => {
@@ -98,7 +102,7 @@ function halves(form: Pick<Field, 'mask' | 'order'>, imm16: Field['value']): { m
   };
 }
 
-const ARM = halves({ mask: 0x000f0fff }, (word) => (bits(word, 19, 16) << 12) | bits(word, 11, 0));
+export const ARM = halves({ mask: 0x000f0fff }, (word) => (bits(word, 19, 16) << 12) | bits(word, 11, 0));
 export const THUMB = halves(
   { mask: 0x040f70ff, order: 'halves' },
   (word) =>

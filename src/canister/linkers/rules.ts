@@ -66,6 +66,13 @@ export interface Field {
 export const INT32: Field = { size: 4, mask: -1, value: (word) => word | 0 };
 export const UINT32: Field = { size: 4, mask: -1, value: (word) => word >>> 0 };
 export const INT16: Field = { size: 2, mask: 0xffff, value: (word) => (word << 16) >> 16 };
+export const LOW16: Field = { ...INT16, modulus: 0x10000 };
+/** The upper half of an address to which a signed lower half is added. */
+export const HIGH_ADJUSTED: Field = {
+  ...INT16,
+  value: (word) => word << 16,
+  upper: { span: 0x10000, bias: 0x8000 },
+};
 export const INT64 = 'int64';
 
 export type Origin = 'zero' | 'place' | 'page' | 'table' | 'base';
@@ -76,16 +83,24 @@ function originOf({ address, image }: Site, origin: Origin): bigint {
   return origin === 'base' ? image.placement.base : 0n;
 }
 
+function wideWord(first: number, second: number, { image }: Site): bigint {
+  const [high, low] = image.layout.littleEndian ? [second, first] : [first, second];
+  return (BigInt(high) << 32n) | BigInt(low);
+}
+
 function addendOf(site: Site, field: Field | typeof INT64): bigint {
   if (site.fixup.addend !== undefined) return site.fixup.addend;
-  if (field === INT64) return BigInt.asIntN(64, site.overlay.original.u64(site.offset));
-  return BigInt((field.addend ?? field.value)(site.before(0, field.size, field.order)));
+  const { bias } = site.fixup;
+  if (field === INT64)
+    return BigInt.asIntN(64, wideWord(site.before(0), site.before(4), site) + (bias ?? 0n));
+  const inPlace = BigInt((field.addend ?? field.value)(site.before(0, field.size, field.order)));
+  return bias === undefined ? inPlace : BigInt.asIntN(32, inPlace + bias);
 }
 
 function takeField(site: Site, field: Field | typeof INT64): Known {
   if (field === INT64) {
     site.accept(0, 8);
-    return exactly(site.overlay.linked.u64(site.offset));
+    return exactly(wideWord(site.after(0), site.after(4), site));
   }
   const { size, order = 'native', mask, upper, modulus } = field;
   site.acceptBits(0, size, order, mask);
@@ -134,5 +149,3 @@ export function pointer(site: Site): Reading {
   const { addend } = read(site, site.image.layout.wordSize === 8 ? INT64 : INT32, 'zero');
   return { use: 'slot', known: exactly(site.address), addend };
 }
-
-export const hint: Rule = () => 'nothing';

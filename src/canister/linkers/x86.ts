@@ -100,6 +100,8 @@ function gotLoad(site: Site, origin: 'place' | 'table' | 'zero', hasRex = false)
   return read(site, INT32, origin);
 }
 
+export const relativeGotLoad = (site: Site): Outcome => gotLoad(site, 'place');
+
 /** Without a base register, i386 code holds the slot's own address. */
 function got32(site: Site): Outcome {
   const opcode = site.before(-2, 1);
@@ -114,7 +116,7 @@ export const ELF_X86_64: Linker = {
     2: relative, // R_X86_64_PC32
     3: slot(INT32, 'table'), // R_X86_64_GOT32
     4: relative, // R_X86_64_PLT32
-    9: (site) => gotLoad(site, 'place'), // R_X86_64_GOTPCREL
+    9: relativeGotLoad, // R_X86_64_GOTPCREL
     10: (site) => (site.image.layout.wordSize === 4 ? pointer(site) : read(site, UINT32, 'zero')), // R_X86_64_32
     11: address(INT32, 'zero'), // R_X86_64_32S
     24: address(INT64, 'place'), // R_X86_64_PC64
@@ -124,7 +126,7 @@ export const ELF_X86_64: Linker = {
     28: slot(INT64, 'place'), // R_X86_64_GOTPCREL64
     29: table(INT64, 'place'), // R_X86_64_GOTPC64
     31: (site) => asBranch(read(site, INT64, 'table')), // R_X86_64_PLTOFF64
-    41: (site) => gotLoad(site, 'place'), // R_X86_64_GOTPCRELX
+    41: relativeGotLoad, // R_X86_64_GOTPCRELX
     42: (site) => gotLoad(site, 'place', true), // R_X86_64_REX_GOTPCRELX
   },
 };
