@@ -27,15 +27,18 @@ const S_ATTR_SELF_MODIFYING_CODE = 0x04000000;
 const INDIRECT_SYMBOL_LOCAL = 0x80000000;
 const INDIRECT_SYMBOL_ABS = 0x40000000;
 
-interface Entry {
+export interface Entry {
   readonly offset: number;
   readonly type: number;
   readonly size: number;
   readonly pcRelative: boolean;
   readonly symbol: number | undefined;
+  readonly scattered: boolean;
+  /** `r_value` of a scattered entry, and `r_symbolnum` of another. */
+  readonly value: number;
 }
 
-function decodeEntry(run: Fields, at: number, mayScatter: boolean): Entry {
+export function decodeEntry(run: Fields, at: number, mayScatter: boolean): Entry {
   const [first, second] = [run.u32(at), run.u32(at + 4)];
   if (mayScatter && first & R_SCATTERED) {
     const [type, size] = [(first >>> 24) & 0xf, 1 << ((first >>> 28) & 3)];
@@ -45,6 +48,8 @@ function decodeEntry(run: Fields, at: number, mayScatter: boolean): Entry {
       size,
       pcRelative: ((first >>> 30) & 1) === 1,
       symbol: undefined,
+      scattered: true,
+      value: second,
     };
   }
   // C bit fields, which start from the other end on a big-endian CPU.
@@ -56,6 +61,8 @@ function decodeEntry(run: Fields, at: number, mayScatter: boolean): Entry {
     size: 1 << field(25, 2),
     pcRelative: field(24, 1) === 1,
     symbol: field(27, 1) ? field(0, 24) : undefined,
+    scattered: false,
+    value: field(0, 24),
   };
 }
 

@@ -27,6 +27,7 @@ const METADATA_SEGMENTS = ['__LINKEDIT', '__DWARF'];
 export interface SectionHeader extends Section {
   readonly loaded: boolean;
   readonly offset: number;
+  readonly alignment: number;
   readonly flags: number;
   readonly relocationsOffset: number;
   readonly relocationCount: number;
@@ -69,6 +70,7 @@ function decodeSection(header: Fields, writable: boolean): SectionHeader {
     executable: (flags & (S_ATTR_PURE_INSTRUCTIONS | S_ATTR_SOME_INSTRUCTIONS)) !== 0,
     loaded: start < end && !(flags & S_ATTR_DEBUG) && !METADATA_SEGMENTS.includes(segmentName),
     offset: header.u32(tail),
+    alignment: 2 ** (header.u32(tail + 4) & 31),
     flags,
     relocationsOffset: header.u32(tail + 8),
     relocationCount: header.u32(tail + 12),
