@@ -5,7 +5,8 @@ import { changesTo, type Change, type Edit } from '../../io/edits.js';
 import { hex, IncorekitError } from '../../io/errors.js';
 import type { Binary } from '../../analysis/open.js';
 import type { Options } from '../../analysis/options.js';
-import { fileReport, type FileReport, type ModuleReport } from '../../analysis/report.js';
+import { binaryReport } from '../../analysis/binary-report.js';
+import type { FileReport, ModuleReport } from '../../analysis/report.js';
 import type { FileSlot, Module, Slot } from '../../schemes/module.js';
 import { hashedRanges } from '../../schemes/recipe.js';
 import { noModule, undetermined, UnprovenError } from '../../analysis/unproven.js';
@@ -124,9 +125,11 @@ function absenceWarnings({ status, reason }: ModuleReport): EmbedWarning[] {
 }
 
 function signatureWarnings(changed: readonly Image[], force: boolean): EmbedWarning[] {
-  if (!changed.some(isCertified)) return [];
+  const signed = changed.find(isCertified);
+  if (!signed) return [];
   if (!force) {
-    const message = `is signed with a certificate, and a patch would break the signature; ${SIGNING_ORDER}`;
+    const form = signed.signature()?.form;
+    const message = `is signed with a certificate${form ? ` (${form})` : ''}, and a patch would break the signature; ${SIGNING_ORDER}`;
     throw new IncorekitError('signed', `${message} (--force patches it anyway)`);
   }
   const message = `the patch breaks the file's signature, so sign it again; next time, ${SIGNING_ORDER}`;
@@ -138,7 +141,7 @@ export function planEmbedding(binary: Binary, options: PlanOptions): Plan {
   const force = options.force ?? false;
   return withAnalyses(binary, options, (all) => {
     const reports = all.map(({ report }) => report);
-    const before = fileReport(binary.path, binary.format, reports);
+    const before = binaryReport(binary, reports);
     const inFile = all.filter(({ module }) => !module.sideFile);
     const hasSideFiles = inFile.length < all.length;
     const slices = binary.images

@@ -4,7 +4,14 @@ import { IncorekitError, malformed } from '../../io/errors.js';
 import type { ByteSource } from '../../io/source.js';
 import { withSource } from '../../analysis/open.js';
 import type { Input } from '../../analysis/options.js';
-import { explainMismatch, hmacOfSource } from './compute.js';
+import { explainMismatch, hmacOfSource, hmacOfStream } from './compute.js';
+import {
+  assertFitsSha1File,
+  DIGEST_LENGTHS,
+  hmacMethod,
+  type HmacMethod,
+  type HmacOptions,
+} from './method.js';
 import {
   entryFor,
   parseHmacValue,
@@ -27,18 +34,31 @@ export interface HmacReport {
   readonly reason: string | null;
 }
 
-/** The HMAC-SHA1 of a whole file under the OpenSSL FIPS key, as 40 hex digits. */
-export function hmac(input: Input): string {
-  return withSource(input, hmacOfSource);
+/** Besides a path or bytes: an open descriptor, such as 0 for standard input, which is read to its end. */
+export type HmacInput = Input | { readonly descriptor: number };
+
+function isStream(input: HmacInput): input is Exclude<HmacInput, Input> {
+  return typeof input === 'object' && input !== null && 'descriptor' in input;
 }
 
-export function requireHmacValue(text: string): string {
-  const value = parseHmacValue(text);
-  if (!value) throw new IncorekitError('usage', `the expected value must be 40 hex digits, not ${text}`);
+/** The HMAC of a whole file, in hex. By default it is HMAC-SHA1 under the OpenSSL FIPS module's key. */
+export function hmac(input: HmacInput): string;
+export function hmac(input: HmacInput, options: HmacOptions | undefined): string;
+export function hmac(input: HmacInput, options?: HmacOptions): string {
+  const method = hmacMethod(options);
+  if (isStream(input)) return hmacOfStream(input.descriptor, method);
+  return withSource(input, (source) => hmacOfSource(source, method));
+}
+
+function requireHmacValue(text: string, { hash }: HmacMethod): string {
+  const length = 2 * DIGEST_LENGTHS[hash];
+  const value = parseHmacValue(text, length);
+  if (!value)
+    throw new IncorekitError('usage', `the expected value must be ${length} hex digits, not ${text}`);
   return value;
 }
 
-export function hmacReport(path: string | null, computed: string, expected: string): HmacReport {
+function hmacReport(path: string | null, computed: string, expected: string): HmacReport {
   return {
     schema: 1,
     path,
@@ -62,11 +82,17 @@ function withSha1File<T>(path: string, use: (entries: Sha1Entry[]) => T): T {
   }
 }
 
-function compare(path: string | null, source: ByteSource, { name, value }: Sha1Entry): HmacReport {
-  const report = hmacReport(path, hmacOfSource(source), value);
+function compare(
+  path: string | null,
+  source: ByteSource,
+  { name, value }: Sha1Entry,
+  method: HmacMethod,
+): HmacReport {
+  const report = hmacReport(path, hmacOfSource(source, method), value);
   if (report.status === 'valid') return report;
   const isForeign = name !== undefined && pathParts(name).at(-1) !== pathParts(path ?? '').at(-1);
-  const reason = explainMismatch(source, value) ?? (isForeign ? `the value was recorded for ${name}` : null);
+  const reason =
+    explainMismatch(source, value, method) ?? (isForeign ? `the value was recorded for ${name}` : null);
   return { ...report, reason };
 }
 
@@ -74,17 +100,21 @@ function compare(path: string | null, source: ByteSource, { name, value }: Sha1E
  * Compares a file's HMAC with `expected`, or else with the value in `PATH.sha1`.
  * @throws IncorekitError if either file cannot be read, or no value is given for the file.
  */
-export function checkHmac(path: string, expected?: string): HmacReport;
-export function checkHmac(input: Input, expected: string): HmacReport;
-export function checkHmac(input: Input, expected?: string): HmacReport {
+export function checkHmac(path: string, expected?: string, options?: HmacOptions): HmacReport;
+export function checkHmac(input: HmacInput, expected: string, options?: HmacOptions): HmacReport;
+export function checkHmac(input: HmacInput, expected?: string, options?: HmacOptions): HmacReport {
+  const method = hmacMethod(options);
   const path = typeof input === 'string' ? input : null;
-  return withSource(input, (source) => {
-    if (expected !== undefined) {
-      return compare(path, source, { name: undefined, value: requireHmacValue(expected) });
-    }
-    if (path === null) throw new IncorekitError('usage', 'bytes have no .sha1 file: give the expected value');
+  if (expected !== undefined) {
+    const value = requireHmacValue(expected, method);
+    if (isStream(input)) return hmacReport(null, hmacOfStream(input.descriptor, method), value);
+    return withSource(input, (source) => compare(path, source, { name: undefined, value }, method));
+  }
+  if (path === null) throw new IncorekitError('usage', 'bytes have no .sha1 file: give the expected value');
+  assertFitsSha1File(method);
+  return withSource(path, (source) => {
     const entry = withSha1File(path + SHA1_SUFFIX, (entries) => entryFor(entries, resolve(path)));
-    return compare(path, source, entry);
+    return compare(path, source, entry, method);
   });
 }
 

@@ -24,9 +24,9 @@ export function formatSha1Line(name: string, value: string): string {
 }
 
 /** Accepts either case, and the colons or spaces that documents put between groups of digits. */
-export function parseHmacValue(text: string): string | undefined {
+export function parseHmacValue(text: string, length = HEX_LENGTH): string | undefined {
   const digits = text.replace(/[\s:]/g, '').toLowerCase();
-  return digits.length === HEX_LENGTH && /^[\da-f]+$/.test(digits) ? digits : undefined;
+  return digits.length === length && /^[\da-f]+$/.test(digits) ? digits : undefined;
 }
 
 function parseLine(line: string, number: number): Sha1Entry {

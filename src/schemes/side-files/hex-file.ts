@@ -47,7 +47,7 @@ export function encodingOddities(content: Buffer): string[] {
 }
 
 function layoutOddities(before: string, digits: string, after: string, isNamed: boolean): string[] {
-  const extra = after.replace(isNamed ? /^[ \t][ \t*][^\r\n]+(\r?\n|\r)?/ : /^(\r?\n|\r)/, '');
+  const extra = after.replace(isNamed ? /^([ \t][ \t*][^\r\n]+)?(\r?\n|\r)?/ : /^(\r?\n|\r)/, '');
   return [
     ...(before === '' ? [] : [`${before.trim() === '' ? 'white space' : 'text'} before the digits`]),
     ...(/[A-F]/.test(digits) ? ['upper-case digits'] : []),
