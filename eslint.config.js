@@ -46,7 +46,7 @@ const layerRules = [
   forbidImports(
     ['cli/**'],
     [{ regex: '^(\\.\\./)+src/(?!index\\.js$)', message: 'commands use src/index.ts' }],
-    ['cli/compat/**', 'cli/commands/hmac.ts'],
+    ['cli/compat/**'],
   ),
 ];
 

@@ -27,7 +27,8 @@ export {
   type SideFileReport,
 } from './operations/embed/index.js';
 export { UnprovenError } from './analysis/unproven.js';
-export { checkHmac, hmac, type HmacReport } from './operations/hmac/index.js';
+export { checkHmac, filesListedIn, hmac, type HmacInput, type HmacReport } from './operations/hmac/index.js';
+export { HMAC_KEY_NAMES, hmacMethod, type HmacMethod, type HmacOptions } from './operations/hmac/method.js';
 export { writeHmac } from './operations/hmac/write.js';
 export {
   inspect,

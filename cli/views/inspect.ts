@@ -20,7 +20,7 @@ const MAX_SECTION_WIDTH = 20;
 /** A SHA-512 digest takes two lines. */
 const DIGEST_LINE = /.{1,64}/g;
 
-const FORMAT_NAMES = { elf: 'ELF', macho: 'Mach-O', pe: 'PE', ticoff: 'TI-COFF' } as const;
+const FORMAT_NAMES = { elf: 'ELF', macho: 'Mach-O', pe: 'PE', ticoff: 'TI-COFF', raw: 'Raw' } as const;
 
 function field(label: string, text: string, style?: Style): Line[] {
   return wrap(text, WIDTH - LABEL_WIDTH).map((line, index) => [

@@ -1,6 +1,7 @@
 import { isUint8Array } from 'node:util/types';
 import { selectArch } from './arch-names.js';
 import { readImages } from './formats.js';
+import { orKernel } from './kernel-image.js';
 import type { Format, Image } from '../image/image.js';
 import { IncorekitError } from '../io/errors.js';
 import { FileSource, openRegularFile } from '../io/file-source.js';
@@ -84,7 +85,8 @@ export function parseBinary(
   place: Binary['place'] = () => undefined,
 ): Binary {
   if (source.size === 0) throw new IncorekitError('empty-file', 'is empty');
-  const { format, images } = readBinary(new Reader(source), path);
+  const reader = new Reader(source);
+  const { format, images } = orKernel(reader, place, () => readBinary(reader, path));
   return { path, source, format, images: selectArch(images, options.arch), place };
 }
 

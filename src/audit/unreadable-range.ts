@@ -5,12 +5,12 @@ import type { Finding } from '../schemes/module.js';
 import { hashedSpans, type Subject } from './rule.js';
 import { describeSpan } from './wording.js';
 
-const EXECUTE_ONLY_CURES = {
+const EXECUTE_ONLY_CURES: Partial<Record<Image['format'], string>> = {
   elf: 'Link with -Wl,--no-execute-only, or give the segment the R flag in the linker script',
   macho: 'Link with -segprot and rx for that segment',
   pe: 'Link with /SECTION:NAME,ER for that section',
   ticoff: 'Give that memory range the R attribute in the linker command file',
-} as const;
+};
 
 function finding(severity: Finding['severity'], span: AddressRange, problem: string): Finding {
   return { code: 'unreadable-range', severity, message: `the hashed range ${describeSpan(span)} ${problem}` };

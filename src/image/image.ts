@@ -2,7 +2,8 @@ import type { Edit } from '../io/edits.js';
 import type { Layout, Reader } from '../io/reader.js';
 import type { LoaderView } from './loader.js';
 
-export type Format = 'elf' | 'macho' | 'pe' | 'ticoff';
+/** `raw`: a kernel in no other format, which a side file covers. */
+export type Format = 'elf' | 'macho' | 'pe' | 'ticoff' | 'raw';
 
 /** An instruction set. Word size and byte order are in the image's layout. */
 export type Cpu =

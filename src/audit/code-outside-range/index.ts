@@ -12,14 +12,14 @@ const MAX_CONSTANTS_PER_CODE_BYTE = 2;
 const MIN_TELLING_CONSTANTS = 4096;
 const TELLING_CODE_RATIO = 16;
 
-const CURES = {
+const CURES: Partial<Record<Image['format'], string>> = {
   elf:
     'Build the module without -flto, -ffunction-sections or hot and cold attributes, with ' +
     '-fno-reorder-functions -fno-reorder-blocks-and-partition, and link it as one object with no ordering file',
   macho: 'Build the module without -flto or cold splitting, and link it as one object with no -order_file',
   pe: 'Build the module without /GL or profile-guided optimisation, and link it without /LTCG or /ORDER',
   ticoff: 'Link the module as the one object that its fipscanister.cmd makes',
-} as const;
+};
 
 const DESCRIPTORS =
   "the hashed text holds function descriptors and no code, as a function's address is its descriptor's";
@@ -75,5 +75,5 @@ export function codeOutsideRange(subject: Subject): Finding[] {
   if (spans.length === 0 || module.ranges.some(({ start, end }) => start > end)) return [];
   if (hashesDescriptors(subject)) return [finding(DESCRIPTORS, DESCRIPTORS_CURE)];
   const evidence = [describeImbalance(subject), describeEscaped(subject, spans)].filter(Boolean);
-  return evidence.length > 0 ? [finding(evidence.join(', and '), CURES[image.format])] : [];
+  return evidence.length > 0 ? [finding(evidence.join(', and '), CURES[image.format] ?? '')] : [];
 }
