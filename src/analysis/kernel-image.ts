@@ -4,9 +4,13 @@ import { IncorekitError, type ErrorCode } from '../io/errors.js';
 import type { Reader } from '../io/reader.js';
 import { hasKernelSideFile } from '../schemes/fipscheck/kernel.js';
 import type { Place } from '../tree/tree.js';
-import { readImages } from './formats.js';
 
 const NO_CONTAINER: readonly ErrorCode[] = ['unknown-format', 'unsupported', 'malformed', 'limit-exceeded'];
+
+interface Contents {
+  readonly format: Format;
+  readonly images: Image[];
+}
 
 /** A file of which only the bytes are known. */
 function rawImage(reader: Reader): Image {
@@ -35,12 +39,9 @@ function rawImage(reader: Reader): Image {
 }
 
 /** A kernel is often compressed, or a boot loader's own format, and its side file covers it all the same. */
-export function readImagesOrKernel(
-  reader: Reader,
-  place: () => Place | undefined,
-): { format: Format; images: Image[] } {
+export function orKernel(reader: Reader, place: () => Place | undefined, read: () => Contents): Contents {
   try {
-    return readImages(reader);
+    return read();
   } catch (error) {
     const found = error instanceof IncorekitError && NO_CONTAINER.includes(error.code) && place();
     if (found && hasKernelSideFile(found)) return { format: 'raw', images: [rawImage(reader)] };

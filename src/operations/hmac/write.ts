@@ -1,5 +1,6 @@
 import { lstatSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
+import { openSource } from '../../analysis/open.js';
 import { IncorekitError } from '../../io/errors.js';
 import { replaceFile } from '../../io/replace-file.js';
 import { memorySource } from '../../io/source.js';
@@ -35,6 +36,8 @@ export function writeHmac(path: string, options?: HmacOptions): string {
   if (/[\r\n\u2028\u2029]/.test(name)) {
     throw new IncorekitError('usage', 'a .sha1 file cannot record a name that holds a line break');
   }
+  // Opened as for writing, which refuses a member of an archive.
+  openSource(path).close();
   const value = hmac(path, options);
   const sha1Path = path + SHA1_SUFFIX;
   try {
