@@ -156,3 +156,22 @@ export function entryPath(image: Image, entry: Entry): bigint[] {
   }
   return path;
 }
+
+/** The function that a call comes to, past any stubs. `undefined` if it is in another image, or returns at once. */
+export function calleeOf(image: Image, entry: Entry): Entry | undefined {
+  const machine = machineAt(image, entry);
+  if (!machine) return entry;
+  const { isa, space } = machine;
+  const stack = machine.get(isa.stackPointer);
+  let { address } = entry;
+  for (let length = 0; length < MAX_STUB_LENGTH && machine.get(isa.stackPointer) === stack; length++) {
+    const flow = machine.step();
+    if (flow.kind === 'jump') {
+      const target = space.addressOf(flow.target);
+      if (target === undefined) return undefined;
+      machine.pc = target + space.bias;
+      address = target;
+    } else if (flow.kind !== 'next' && flow.kind !== 'padding') break;
+  }
+  return { ...entry, address };
+}

@@ -16,6 +16,10 @@ const MAX_LITERAL_REACH = 0x1000n;
 /** Where no end is seen, a function is cut here, which bounds the memory for its facts. */
 const MAX_FUNCTION_SIZE = 0x10000n;
 const MAX_THUNK_LENGTH = 3;
+/** The instructions of a block that only calls `__stack_chk_fail` or `abort`. */
+const MAX_FATAL_BLOCK_LENGTH = 3;
+/** A function makes its frame within this many instructions. */
+const MAX_PROLOGUE_LENGTH = 6;
 
 export interface Reference {
   readonly site: bigint;
@@ -33,11 +37,13 @@ export interface Call {
   readonly tables: bigint | undefined;
 }
 
-/** In the order of the code. Neighbours are merged into one where the first ends in a call. */
+/** In the order of the code. Neighbours may be merged into one where the first ends in a call. */
 export interface FunctionFacts extends AddressRange {
   readonly entry: Entry;
   readonly references: readonly Reference[];
   readonly calls: readonly Call[];
+  /** The sites of calls that lead out of the image, or that only running it would follow. */
+  readonly otherCalls: readonly bigint[];
 }
 
 export class Sweep {
@@ -45,6 +51,7 @@ export class Sweep {
   private site = 0n;
   private references: Reference[] = [];
   private calls: Call[] = [];
+  private otherCalls: bigint[] = [];
   /** The registers at each branch to a place that lies ahead. */
   private readonly ahead = new Map<bigint, Value[]>();
   private reach = 0n;
@@ -53,6 +60,8 @@ export class Sweep {
   private readonly thunks = new Map<bigint, boolean>();
   /** Nothing but padding has come since a jump or a call, so a function may start here. */
   private mayBeEntry = true;
+  /** Instructions since the last jump or return. */
+  private blockLength = Infinity;
   private readonly bias: bigint;
   private readonly globalPointer: Value;
 
@@ -135,6 +144,7 @@ export class Sweep {
     }
     if (flow.kind === 'call' && flow.target !== machine.pc) {
       this.noteCall(flow.target);
+      if (machine.space.addressOf(flow.target) === undefined) this.otherCalls.push(this.site);
       if (!this.runThunk(flow.target)) machine.returnFromUnknownCall();
       this.mayBeEntry = true;
     }
@@ -149,6 +159,30 @@ export class Sweep {
     }
   }
 
+  /** Whether padding or a prologue comes next. In 32-bit x86 code, arguments look like a prologue. */
+  private isBeforeFunction(): boolean {
+    const copy = this.machine.clone();
+    const { stackPointer, usesPcThunks } = copy.isa;
+    copy.resetStack();
+    const top = copy.get(stackPointer) ?? 0n;
+    for (let length = 0; length < MAX_PROLOGUE_LENGTH; length++) {
+      const { kind } = copy.step();
+      if (kind === 'padding' && length === 0 && copy.isa.globalPointer === undefined) return true;
+      if (usesPcThunks || (kind !== 'next' && kind !== 'opaque' && kind !== 'padding')) return false;
+      if ((copy.get(stackPointer) ?? top) < top) return true;
+    }
+    return false;
+  }
+
+  /** A function's last block is often a lone call that does not return. */
+  private endsInCall(flow: Flow): boolean {
+    const isReturn = flow.kind === 'branch' && flow.target === undefined;
+    if (flow.kind === 'jump' || isReturn) this.blockLength = 0;
+    else if (flow.kind !== 'padding') this.blockLength++;
+    const isLast = this.blockLength <= MAX_FATAL_BLOCK_LENGTH && this.machine.pc > this.reach;
+    return flow.kind === 'call' && isLast && flow.target !== this.machine.pc && this.isBeforeFunction();
+  }
+
   /** Takes one instruction, and returns whether the next belongs with it. Padding belongs to no function. */
   private advance(): boolean {
     const { machine } = this;
@@ -161,8 +195,9 @@ export class Sweep {
     if (machine.pc === pc) machine.advance(alignment);
     if (flow.kind !== 'padding') this.mayBeEntry = false;
     else if (this.site === this.start) return false;
-    const fallsThrough = this.apply(flow);
+    const continues = this.apply(flow);
     this.skipLiterals();
+    const fallsThrough = !this.endsInCall(flow) && continues;
     if (!fallsThrough) {
       this.mayBeEntry = true;
       // An epilogue has restored the registers. What follows is reached with those of the body.
@@ -183,8 +218,10 @@ export class Sweep {
     this.start = this.position;
     this.references = [];
     this.calls = [];
+    this.otherCalls = [];
     this.ahead.clear();
     this.reach = 0n;
+    this.blockLength = Infinity;
     this.atLastBranch = undefined;
     if (this.literals.size > Number(MAX_LITERAL_REACH)) this.literals.clear();
   }
@@ -203,6 +240,7 @@ export class Sweep {
           end: this.position,
           references: this.references,
           calls: this.calls,
+          otherCalls: this.otherCalls,
         };
       }
     }

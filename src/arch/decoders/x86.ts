@@ -79,6 +79,11 @@ function stepArithmetic(operands: Operands, { opcode, reg, rm, immediate }: Inst
     : operands.calculate(operation, rm, operands.read(reg));
 }
 
+function scrambleStringRegisters(machine: Machine): Flow {
+  for (const register of [RCX, RSI, RDI]) machine.set(register, undefined);
+  return OPAQUE;
+}
+
 function callTo(machine: Machine, target: Value): Flow {
   machine.push(machine.pc);
   return call(target);
@@ -198,14 +203,16 @@ function step(machine: Machine): Flow {
     case 0xa2:
     case 0xa3:
       return operands.write(MEMORY, operands.read(RAX));
+    case 0xa6:
+    case 0xa7: // CMPS
+      for (const register of [RSI, RDI]) machine.load(machine.get(register), opcode & 1 ? size : 1);
+      return scrambleStringRegisters(machine);
     case 0xa4:
     case 0xa5:
-    case 0xa6:
     case 0xaa:
     case 0xab:
-    case 0xae: // MOVS, CMPS, STOS, SCAS
-      for (const register of [RCX, RSI, RDI]) machine.set(register, undefined);
-      return OPAQUE;
+    case 0xae: // MOVS, STOS, SCAS
+      return scrambleStringRegisters(machine);
     case 0xc0:
     case 0xc1:
     case 0xd0:

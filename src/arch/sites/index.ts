@@ -32,6 +32,11 @@ function scannerOf({ cpu, format, layout }: Image): Scanner | undefined {
   return cpu === 'aarch64' ? scanAarch64 : cpu === 'ppc' ? scanPpc : undefined;
 }
 
+/** Without a scanner, a search has to decode all of the code. */
+export function hasScanner(image: Image): boolean {
+  return scannerOf(image) !== undefined;
+}
+
 function* blocksOf(image: Image, range: AddressRange): Generator<[start: bigint, block: Block]> {
   const globalPointer = globalPointerOf(image);
   for (let start = (range.start + 3n) & ~3n; start < range.end; start += BigInt(BLOCK_SIZE)) {

@@ -29,3 +29,7 @@ export function distinct<T>(items: Iterable<T>): T[] {
 export function onlyOne<T>(items: readonly T[]): T | undefined {
   return items.length === 1 ? items[0] : undefined;
 }
+
+export function areSame(a: Edges, b: Edges): boolean {
+  return a.start.address === b.start.address && a.end.address === b.end.address;
+}

@@ -1,15 +1,12 @@
 import type { AddressRange, Image } from '../../image/image.js';
 import { readMemory, searchMemory, take } from '../../image/memory.js';
-import { defineLandmark, findLandmark, MAX_LANDMARK_HITS } from '../landmarks.js';
+import { findLandmark, MAX_LANDMARK_HITS } from '../landmarks.js';
 import { MARKER_LENGTH, markerBytes, type MarkerName } from './constants.js';
 import { distinct, onlyOne, resembles, type Edges, type Located } from './evidence.js';
-import type { ModuleSymbols } from './symbols.js';
+import { RODATA_END } from './signs.js';
 
-/** More copies of the module than this in one image are not looked at. */
-export const MAX_MODULES = 4;
-
-/** The end marker, as it is not hashed and no symbol's name contains it. */
-const RODATA_END = defineLandmark((layout) => markerBytes('rodataEnd', layout));
+/** The constants of a full module take about 100 KB. */
+const USUAL_RODATA_SIZE = 256n * 1024n;
 
 /** The span of the sections with a name. MSVC's linker can leave several. */
 export function sectionSpan(image: Image, name: string): AddressRange | undefined {
@@ -49,36 +46,37 @@ function findMarker(image: Image, name: MarkerName, within?: AddressRange): bigi
 
 const marked = (address: bigint): Located => ({ address, foundBy: 'marker' });
 
-function rodataBySymbols(image: Image, { rodataStart, rodataEnd }: ModuleSymbols): Edges | undefined {
-  if (!rodataStart || !rodataEnd) return undefined;
-  // A program that only uses a library's markers has empty room for copies of them.
-  const isCopy = readMemory(image, rodataStart.address, MARKER_LENGTH)?.every((byte) => byte === 0);
-  if (isCopy && image.encrypted.length === 0) return undefined;
+export function resemblesMarker(image: Image, name: MarkerName, address: bigint): boolean {
+  return resembles(image, address, markerBytes(name, image.layout));
+}
+
+/** The marker that ends the constants of each module, in address order. */
+export function findEndMarkers(image: Image): { ends: bigint[]; areAll: boolean } {
+  const hits = findLandmark(image, RODATA_END);
+  const section = hits.length === 0 ? sectionSpan(image, 'fipsro') : undefined;
   return {
-    start: { address: rodataStart.address, foundBy: 'symbol' },
-    end: { address: rodataEnd.address, foundBy: 'symbol' },
+    ends: section
+      ? findMarker(image, 'rodataEnd', section)
+      : hits.filter((address) => isMarker(image, address)),
+    areAll: hits.length < MAX_LANDMARK_HITS,
   };
 }
 
-/** The constants of each module in the image. */
-export function findRodata(image: Image, symbols: ModuleSymbols): Edges[] {
-  const named = rodataBySymbols(image, symbols);
-  if (named) return [named];
-  const section = sectionSpan(image, 'fipsro');
-  const ends = section
-    ? findMarker(image, 'rodataEnd', section)
-    : findLandmark(image, RODATA_END).filter((address) => isMarker(image, address));
-  if (ends.length === 0) return [];
-  const starts = findMarker(image, 'rodataStart', section);
-  return ends
-    .flatMap((end, index) => {
-      const previous = ends[index - 1] ?? -1n;
-      const start =
-        starts.findLast((address) => address > previous && address < end) ??
-        (ends.length === 1 ? onlyOne(starts) : undefined);
-      return start === undefined ? [] : [{ start: marked(start), end: marked(end) }];
-    })
-    .slice(0, MAX_MODULES);
+/** The pairs that `end` may close, the likeliest first. `previous` is the end marker before it. */
+export function* markedRodata(image: Image, end: bigint, previous = -1n): Generator<Edges> {
+  const usual = end - USUAL_RODATA_SIZE;
+  const nearest = findMarker(image, 'rodataStart', {
+    start: usual > previous ? usual : previous + 1n,
+    end,
+  }).at(-1);
+  if (nearest !== undefined) yield { start: marked(nearest), end: marked(end) };
+  const others = findMarker(image, 'rodataStart').filter((start) => start !== nearest);
+  for (const start of [
+    ...others.filter((each) => each < end).reverse(),
+    ...others.filter((each) => each > end),
+  ]) {
+    yield { start: marked(start), end: marked(end) };
+  }
 }
 
 /** With MSVC, the text lies between two markers in its own section. */

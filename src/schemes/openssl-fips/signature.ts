@@ -12,7 +12,7 @@ const MAX_SUSPECTS = 32;
 /** `{ 0, 0xff }`, as it is declared. */
 const INITIAL_VALUE = Uint8Array.from({ length: DIGEST_LENGTH }, (_, index) => (index === 1 ? 0xff : 0));
 
-function hasInitialValue(bytes: Buffer | undefined): boolean {
+export function hasInitialValue(bytes: Buffer | undefined): boolean {
   return !!bytes?.equals(INITIAL_VALUE);
 }
 

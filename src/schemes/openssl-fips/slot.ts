@@ -1,5 +1,5 @@
+import { functionsReferring } from '../../arch/survey.js';
 import type { Image } from '../../image/image.js';
-
 import { fileOffsetOf, readMemory, searchMemory, take } from '../../image/memory.js';
 import type { Module, Slot } from '../module.js';
 import { DIGEST_LENGTH, HEX_LENGTH, PLACEHOLDER, PREMAIN_MESSAGE } from './constants.js';
@@ -7,19 +7,23 @@ import { findAnyDigest } from './digest-search.js';
 import { onlyOne, type Located } from './evidence.js';
 import { sectionSpan } from './markers.js';
 import { isUntouched } from './signature.js';
-import { findStartUp, slotReadByPremain, type KnownParts } from './start-up.js';
-import type { ModuleSymbols } from './symbols.js';
+import type { Layout } from './layout.js';
+import type { StartUp } from './readers.js';
+import { uses } from './self-test.js';
+import { bytesReadBy, looksLikeSlot } from './start-up.js';
 
 /** Where the digest is stored, and so what the program will compare its own with. */
 
 export type Storage = Pick<Module, 'slot' | 'shadowSlots' | 'expectation' | 'missing'>;
 
-interface Known extends KnownParts {
-  readonly symbols: ModuleSymbols;
+interface Known extends Layout {
+  readonly startUp: StartUp;
   readonly digest: Buffer | undefined;
   /** The image has several modules, so a slot that is found by searching may be another's. */
   readonly hasNeighbours: boolean;
 }
+
+const MAX_USERS = 8;
 
 const NO_SLOT =
   'the place for the digest was not found; pass an unstripped twin with --symbols, or embed before stripping';
@@ -39,13 +43,41 @@ function startOfFipsro(image: Image, { rodata }: Known): bigint | undefined {
   return start !== undefined && start + BigInt(HEX_LENGTH) <= rodata.start.address ? start : undefined;
 }
 
-function namedSlot(image: Image, known: Known): Located | undefined {
-  const { asciiValue, premain } = known.symbols;
+/** The code decides, unless what it seems to read is nothing like a slot: it may have been misread. */
+function slotByCode(image: Image, known: Known): Located | undefined {
+  const read = known.startUp.reader?.read.address;
+  const leads = [
+    located(known.symbols.asciiValue?.address, 'symbol'),
+    located(startOfFipsro(image, known), 'section'),
+  ].filter((lead) => lead !== undefined);
+  if (read === undefined) return undefined;
+  const isDoubtful = !looksLikeSlot(image, read);
   return (
-    located(asciiValue?.address, 'symbol') ??
-    located(premain && slotReadByPremain(image, premain), 'start-up-code') ??
-    located(startOfFipsro(image, known), 'section')
+    leads.find(({ address }) => address === read) ??
+    leads.find(
+      ({ address, foundBy }) => isDoubtful && foundBy === 'section' && looksLikeSlot(image, address),
+    ) ??
+    located(read, 'start-up-code')
   );
+}
+
+/** A slot that holds neither digits nor the placeholder is known only by the start-up code's use of it. */
+function isReadWithSignature(image: Image, address: bigint, { signature }: Known): boolean {
+  return take(functionsReferring(image, [address]), MAX_USERS).some(
+    (facts) => bytesReadBy(facts)[0]?.address === address && (!signature || uses(facts, signature.address)),
+  );
+}
+
+/** Where the search found no code that reads a slot. */
+function slotByName(image: Image, known: Known): Located | undefined {
+  const named = known.symbols.asciiValue?.address;
+  const isCredible = (address: bigint): boolean =>
+    known.selfTest.length === 0 ||
+    looksLikeSlot(image, address) ||
+    isReadWithSignature(image, address, known);
+  const first = known.hasNeighbours ? undefined : startOfFipsro(image, known);
+  if (named !== undefined && (first ?? named) === named && isCredible(named)) return located(named, 'symbol');
+  return located(first, 'section');
 }
 
 /** The start-up code stops at a `?`, and decodes the text only into a signature that starts with zero. */
@@ -59,7 +91,7 @@ function readHexSlot(image: Image, place: Located, signature: Located | undefine
   return { slot, shadowSlots, expectation: digest ? { state: 'digest', digest } : { state: 'wrong' } };
 }
 
-function readSignature(image: Image, signature: Located): Storage {
+export function readSignature(image: Image, signature: Located): Storage {
   const raw = readMemory(image, signature.address, DIGEST_LENGTH);
   if (!raw || fileOffsetOf(image, signature.address, DIGEST_LENGTH) === undefined) {
     return { expectation: { state: raw ? 'unpatched' : 'unknown' }, missing: NO_ROOM };
@@ -72,7 +104,7 @@ function occurrences(image: Image, text: string): bigint[] {
   return take(searchMemory(image, Buffer.from(text)), 2);
 }
 
-/** Whether the file shows, with no reading of code, that `fips_premain.c` is not linked in. */
+/** For code that cannot be read: whether the names show that `fips_premain.c` is not linked in. */
 function lacksPremain(image: Image, { symbols, rodata }: Known): boolean {
   // A table that names the module's statics would name the slot too.
   const hasStatics = !!(symbols.key ?? symbols.textStartX);
@@ -88,20 +120,19 @@ function readMatch(image: Image, { digest, signature }: Known): Storage | undefi
 }
 
 export function findStorage(image: Image, known: Known): Storage {
-  const { symbols, signature, digest, hasNeighbours } = known;
-  const named = namedSlot(image, known);
-  if (named) return readHexSlot(image, named, signature);
+  const { signature, digest, hasNeighbours, startUp } = known;
+  const place = slotByCode(image, known) ?? slotByName(image, known);
+  if (place) return readHexSlot(image, place, signature);
+  // Another module's start-up code says nothing of this one's.
+  if (signature && hasNeighbours && startUp.isAbsent) return readSignature(image, signature);
 
   const placeholders = occurrences(image, PLACEHOLDER);
-  const hasPremain =
-    !!symbols.premain || placeholders.length + occurrences(image, PREMAIN_MESSAGE).length > 0;
-  if (signature && !hasPremain && lacksPremain(image, known)) return readSignature(image, signature);
-
-  const startUp = findStartUp(image, known);
-  const unnamed =
-    located(startUp.slot, 'start-up-code') ??
-    located(hasNeighbours ? undefined : onlyOne(placeholders), 'placeholder');
-  if (unnamed) return readHexSlot(image, unnamed, signature);
+  const hasPremain = placeholders.length + occurrences(image, PREMAIN_MESSAGE).length > 0;
+  if (signature && !hasPremain && known.selfTest.length === 0 && lacksPremain(image, known)) {
+    return readSignature(image, signature);
+  }
+  const placeholder = located(hasNeighbours ? undefined : onlyOne(placeholders), 'placeholder');
+  if (placeholder) return readHexSlot(image, placeholder, signature);
   if (placeholders.length > 0) return { expectation: { state: 'unknown' }, missing: NO_SLOT };
 
   const raw = signature && readMemory(image, signature.address, DIGEST_LENGTH);

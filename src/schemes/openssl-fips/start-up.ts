@@ -1,21 +1,30 @@
-import { entryOf } from '../../arch/cpus.js';
-import { entryPath } from '../../arch/evaluate.js';
-import { functionsReferring, surveyFunction, type FunctionFacts } from '../../arch/survey.js';
-import type { Image, ImageSymbol } from '../../image/image.js';
-import { contains, memoryWindows, readMemory, segmentAt, take } from '../../image/memory.js';
+import { entryOf, type Entry } from '../../arch/cpus.js';
+import { calleeOf } from '../../arch/evaluate.js';
+import { surveyFunction, type FunctionFacts, type Reference } from '../../arch/survey.js';
+import type { Image } from '../../image/image.js';
+import type { Initializer } from '../../image/loader.js';
+import { lengthOf, readMemory, segmentAt } from '../../image/memory.js';
 import { AUTHENTICATION_HASHES, HEX_LENGTH, PLACEHOLDER } from './constants.js';
-import { distinct, MAX_DAMAGED_BYTES, onlyOne, resembles, type Edges, type Located } from './evidence.js';
-import { uses } from './self-test.js';
-import type { Text } from './text.js';
+import { MAX_DAMAGED_BYTES, resembles } from './evidence.js';
+import type { ModuleSymbols } from './symbols.js';
 
-/** Finds the hex slot through the code that reads it at start-up. */
+/** Finds `FINGERPRINT_premain` among the functions that run before `main`. */
 
-const MAX_HEX_STRINGS = 20_000;
-const MAX_FUNCTIONS = 4096;
-const MAX_CALLS = 64;
-/** Bytes beside the slot may be digits by chance: an end marker ends in one, and module 1.2 has no NUL. */
-const SLOT_SIZED_TEXT =
-  /(?<![0-9a-f])[0-9a-f]{40,47}(?![0-9a-f])|\?have to make sure this string is unique/gi;
+/** With more, a search for the code that uses the module is quicker. */
+const MAX_INITIALIZERS = 24;
+/** It looks at the slot within this many bytes of its start, even unoptimised and with a stack protector. */
+const PROLOGUE_SIZE = 0xa0;
+const MAX_START_UP_SIZE = 0x2000;
+/** MSVC's table names a wrapper. */
+const MAX_WRAPPER_SIZE = 48;
+
+/** Code that starts as `FINGERPRINT_premain` does, by looking at the slot's first character. */
+export interface Reader {
+  readonly facts: FunctionFacts;
+  readonly read: Reference;
+  /** It is in a table that only a section header locates. */
+  readonly isNamedBySection?: boolean;
+}
 
 export function looksLikeSlot(image: Image, address: bigint): boolean {
   const text = readMemory(image, address, HEX_LENGTH)?.toString('latin1');
@@ -24,81 +33,37 @@ export function looksLikeSlot(image: Image, address: bigint): boolean {
   return isHex || resembles(image, address, Buffer.from(PLACEHOLDER));
 }
 
-function bytesReadBy({ references }: FunctionFacts): bigint[] {
-  return distinct(
-    references.filter(({ access, size }) => access === 'read' && size === 1).map(({ address }) => address),
-  );
+export function bytesReadBy({ references }: FunctionFacts): Reference[] {
+  return references.filter(({ access, size }) => access === 'read' && size === 1);
 }
 
-/** `FINGERPRINT_premain` starts by looking at the slot's first character. */
-export function slotReadByPremain(image: Image, premain: ImageSymbol): bigint | undefined {
-  const facts = surveyFunction(image, entryOf(image, premain));
-  const [first] = facts ? bytesReadBy(facts) : [];
-  const isConstant = first !== undefined && segmentAt(image, first)?.writable === false;
-  return isConstant || (first !== undefined && looksLikeSlot(image, first)) ? first : undefined;
+function firstConstantRead(image: Image, facts: FunctionFacts): Reference | undefined {
+  const [first] = bytesReadBy(facts);
+  const isConstant = first && segmentAt(image, first.address)?.writable === false;
+  return first && (isConstant || looksLikeSlot(image, first.address)) ? first : undefined;
 }
 
-function* slotSizedTexts(image: Image): Generator<bigint> {
-  for (const { address, bytes } of memoryWindows(image, 2 * HEX_LENGTH)) {
-    for (const { index, 0: run } of bytes.toString('latin1').matchAll(SLOT_SIZED_TEXT)) {
-      for (let skip = 0; skip + HEX_LENGTH <= run.length; skip++) yield address + BigInt(index + skip);
-    }
+function readerAt(image: Image, start: Entry, mayBeWrapper = true): Reader | undefined {
+  const entry = calleeOf(image, start);
+  const prologue = entry && surveyFunction(image, entry, PROLOGUE_SIZE);
+  if (!prologue) return undefined;
+  const read = firstConstantRead(image, prologue);
+  if (read) return { facts: surveyFunction(image, entry, MAX_START_UP_SIZE) ?? prologue, read };
+  const call = mayBeWrapper && lengthOf(prologue) <= MAX_WRAPPER_SIZE ? prologue.calls.at(-1) : undefined;
+  return call && readerAt(image, { address: call.target, tables: call.tables }, false);
+}
+
+const readers = new WeakMap<Initializer, Reader | undefined>();
+
+/** The initialisers that may be the start-up code of some module. A name only decides which is tried first. */
+export function* startedReaders(image: Image, { premain }: ModuleSymbols): Generator<Reader> {
+  const { functions } = image.loader.initializers();
+  const isNamed = ({ address }: Initializer): boolean => (address | 1n) === ((premain?.address ?? 0n) | 1n);
+  // With no name, the compiler's own initialisers are the least likely, and they come first.
+  const inOrder = [...functions.filter(isNamed), ...functions.filter((each) => !isNamed(each)).reverse()];
+  for (const initializer of inOrder.slice(0, functions.length > MAX_INITIALIZERS ? 1 : undefined)) {
+    if (!readers.has(initializer)) readers.set(initializer, readerAt(image, entryOf(image, initializer)));
+    const reader = readers.get(initializer);
+    if (reader) yield { ...reader, isNamedBySection: initializer.table.endsWith('_array') };
   }
-}
-
-export interface KnownParts {
-  readonly text: Text | undefined;
-  readonly rodata: Edges;
-  readonly signature: Located | undefined;
-  readonly selfTest: () => readonly FunctionFacts[];
-}
-
-export interface StartUp {
-  readonly slot: bigint | undefined;
-  /** All of the code was read, and none that deals with the module uses anything like a slot. */
-  readonly isAbsent: boolean;
-}
-
-function dealsWithModule(
-  image: Image,
-  facts: FunctionFacts,
-  { text, signature, selfTest }: KnownParts,
-): boolean {
-  if (signature && uses(facts, signature.address)) return true;
-  const isInSelfTest = (address: bigint): boolean => selfTest().some((range) => contains(range, address));
-  return (
-    isInSelfTest(facts.start) ||
-    facts.calls
-      .slice(0, MAX_CALLS)
-      .flatMap(({ target, tables }) => entryPath(image, { address: target, tables }))
-      .some((address) => address === text?.start.functionAddress || isInSelfTest(address))
-  );
-}
-
-/** Looks for code outside the module that both deals with it and reads 40 hex digits. */
-export function findStartUp(image: Image, known: KnownParts): StartUp {
-  const { text, signature, selfTest } = known;
-  const texts = take(slotSizedTexts(image), MAX_HEX_STRINGS);
-  const targets = [
-    ...texts,
-    ...selfTest().map(({ entry }) => entry.address),
-    ...(signature ? [signature.address] : []),
-  ];
-  const isOutside = (site: bigint): boolean => !text || site < text.start.address || site >= text.end.address;
-  const read = new Set<bigint>();
-  let isMentioned = false;
-  const functions = functionsReferring(image, targets);
-  let next = functions.next();
-  for (let count = 0; !next.done && count < MAX_FUNCTIONS; next = functions.next(), count++) {
-    const mentions = next.value.references.filter(({ address }) => looksLikeSlot(image, address));
-    if (mentions.length === 0 || !dealsWithModule(image, next.value, known)) continue;
-    // A damaged reference point may put the start-up code inside the text, so it is not absent.
-    isMentioned = true;
-    const references = mentions.filter(({ site }) => isOutside(site));
-    for (const address of bytesReadBy({ ...next.value, references })) read.add(address);
-  }
-  // Reading the second digit of a slot does not make a second slot.
-  const firstBytes = [...read].filter((address) => ![1n, 2n].some((back) => read.has(address - back)));
-  const isComplete = next.done === true && next.value && texts.length < MAX_HEX_STRINGS;
-  return { slot: onlyOne(firstBytes), isAbsent: isComplete && selfTest().length > 0 && !isMentioned };
 }

@@ -1,5 +1,4 @@
 import type { ImageSymbol, SymbolTable } from '../../image/image.js';
-import { onlyOne } from './evidence.js';
 
 const NAMES = {
   textStart: /^FIPS_text_start$/,
@@ -10,6 +9,7 @@ const NAMES = {
   rodataEnd: /^FIPS_rodata_end$/,
   signature: /^FIPS_signature$/,
   fingerprint: /^FIPS_incore_fingerprint$/,
+  check: /^FIPS_check_incore_fingerprint$/,
   key: /^FIPS_hmac_key$/,
   // Built as C++, these two are mangled: in Itanium's way or Microsoft's.
   premain: /^(_Z19|\?)?FINGERPRINT_premain(v|@@.*)?$/,
@@ -20,7 +20,7 @@ const FRAGMENTS = [
   'FIPS_text_',
   'FIPS_rodata_',
   'FIPS_signature',
-  'FIPS_incore_fingerprint',
+  '_incore_fingerprint',
   'FIPS_hmac_key',
   'FINGERPRINT_',
 ];
@@ -28,18 +28,50 @@ const FRAGMENTS = [
 /** Link-time optimisation adds these to the name of a static. */
 const LTO_SUFFIX = /\.(lto_priv|llvm)\.\d+$/;
 
-export type ModuleSymbols = { readonly [Name in keyof typeof NAMES]?: ImageSymbol | undefined };
+export type Part = keyof typeof NAMES;
 
-/** A name that stands at two addresses belongs to two modules, and tells us nothing of either. */
-export function findModuleSymbols(table: SymbolTable): ModuleSymbols {
-  const found = table.find(FRAGMENTS);
-  if (found.length === 0) return {};
-  return Object.fromEntries(
-    Object.entries(NAMES).map(([name, pattern]) => {
-      const matching = found.filter((symbol) => pattern.test(symbol.name.replace(LTO_SUFFIX, '')));
-      return [name, onlyOne([...new Map(matching.map((symbol) => [symbol.address, symbol])).values()])];
-    }),
-  );
+export type ModuleSymbols = { readonly [Name in Part]?: ImageSymbol | undefined };
+
+export interface NamedPart {
+  readonly part: Part;
+  readonly symbol: ImageSymbol;
+}
+
+const tables = new WeakMap<SymbolTable, NamedPart[]>();
+
+/** Every symbol that bears the name of a part of the module. */
+export function namedParts(table: SymbolTable): readonly NamedPart[] {
+  let parts = tables.get(table);
+  if (!parts) {
+    parts = table.find(FRAGMENTS).flatMap((symbol) => {
+      const name = symbol.name.replace(LTO_SUFFIX, '');
+      const part = (Object.keys(NAMES) as Part[]).find((each) => NAMES[each].test(name));
+      return part ? { part, symbol } : [];
+    });
+    tables.set(table, parts);
+  }
+  return parts;
+}
+
+function soleSymbols(table: SymbolTable): { [Name in Part]?: ImageSymbol | undefined } {
+  const symbols: ReturnType<typeof soleSymbols> = {};
+  for (const { part, symbol } of namedParts(table)) {
+    const isSole = !(part in symbols) || symbols[part]?.address === symbol.address;
+    symbols[part] = isSole ? symbol : undefined;
+  }
+  return symbols;
+}
+
+/** A name that stands at two addresses belongs to two modules or is wrong, so only the exported one counts. */
+export function findModuleSymbols(table: SymbolTable, exports: SymbolTable): ModuleSymbols {
+  const symbols = soleSymbols(table);
+  return Object.values<ImageSymbol | undefined>(symbols).includes(undefined)
+    ? { ...symbols, ...soleSymbols(exports) }
+    : symbols;
+}
+
+export function isExported(exports: SymbolTable, part: Part, symbol: ImageSymbol | undefined): boolean {
+  return namedParts(exports).some((each) => each.part === part && each.symbol.address === symbol?.address);
 }
 
 /** Names that only the canister defines. Not `FIPS_mode`, and not the test programs' `FIPS_aes_test`. */

@@ -4,8 +4,7 @@ import type { FunctionFacts } from '../../arch/survey.js';
 import type { Image, ImageSymbol } from '../../image/image.js';
 import { contains, sectionAt, segmentAt } from '../../image/memory.js';
 import type { FoundBy } from '../module.js';
-import { distinct, type Edges, type Located } from './evidence.js';
-import { findTextMarkers } from './markers.js';
+import { areSame, type Edges, type Located } from './evidence.js';
 import { rangeOf } from './message.js';
 import type { ModuleSymbols } from './symbols.js';
 
@@ -39,11 +38,11 @@ function edgeBySymbols(image: Image, getter?: ImageSymbol, label?: ImageSymbol):
     : { ...returned, address: label.address, foundBy: 'symbol' };
 }
 
-/** The text's edges, if symbols or markers lead to them. */
+/** The text's edges as the symbols have them: a lead. */
 export function findNamedText(image: Image, symbols: ModuleSymbols): Text | undefined {
   const start = edgeBySymbols(image, symbols.textStart, symbols.textStartX);
   const end = edgeBySymbols(image, symbols.textEnd, symbols.textEndX);
-  return start && end ? { start, end } : findTextMarkers(image);
+  return start && end && { start, end };
 }
 
 export function isCode(image: Image, address: bigint): boolean {
@@ -90,12 +89,11 @@ function textOf(image: Image, facts: FunctionFacts, rodata: Edges): Text | undef
   return start && end && others.length === 0 ? { start, end } : undefined;
 }
 
-/** The self-test asks for the start of the text, then for its end, and for no other address of code. */
-export function textBySelfTest(
-  image: Image,
-  selfTest: readonly FunctionFacts[],
-  rodata: Edges,
-): Text | undefined {
+/**
+ * The self-test asks for the start of the text, then for its end, and for no other address of code. There is one
+ * reading, unless the image holds a second self-test for the same constants.
+ */
+export function textsBySelfTest(image: Image, selfTest: readonly FunctionFacts[], rodata: Edges): Text[] {
   const all = selfTest.flatMap((facts) => {
     const text = textOf(image, facts, rodata);
     return text ? [{ text, isInside: contains(rangeOf('text', text), facts.start) }] : [];
@@ -103,6 +101,5 @@ export function textBySelfTest(
   // An application may ask in any order, so a function of the module itself comes first.
   const inside = all.filter(({ isInside }) => isInside);
   const texts = (inside.length > 0 ? inside : all).map(({ text }) => text);
-  const readings = distinct(texts.map(({ start, end }) => `${start.address} ${end.address}`));
-  return readings.length === 1 ? texts[0] : undefined;
+  return texts.filter((text, index) => texts.findIndex((other) => areSame(text, other)) === index);
 }

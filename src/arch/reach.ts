@@ -1,0 +1,177 @@
+import { isFunctionPointer } from '../image/function-tables.js';
+import type { AddressRange, Image } from '../image/image.js';
+import { contains, lengthOf, memoryWindows, readMemory, spanAt, take } from '../image/memory.js';
+import { readPointer } from '../image/pointers.js';
+import { Fields } from '../io/reader.js';
+import { entryOf, isaOf } from './cpus.js';
+import { sitesReferring } from './sites/index.js';
+import { functionsReferring, surveyFunction, type FunctionFacts } from './survey.js';
+
+/** Works out whether anything leads to an instruction: the loader, other code, or a table that code walks. */
+
+/** A sweep may start a function late, or a patch may have put another in front of it. */
+const ENTRY_SLACK = 64n;
+const MAX_ENTRY_DISTANCE = 0x1000;
+/** A caller of this size may be a wrapper or a stub, which something must reach in turn. */
+const MAX_WRAPPER_SIZE = 96;
+const MAX_DEPTH = 4;
+const MAX_CALLERS = 16;
+const MAX_POINTERS = 16;
+const MAX_TABLE_LENGTH = 4096;
+/** Code may hold the address of a structure, of which the table is a field. */
+const MAX_FIELD_OFFSET = 256n;
+
+/** `never` is proven. `possible`: only another image, or code that was not followed, could get there. */
+export type Reach = 'reached' | 'possible' | 'never';
+
+const best = (all: readonly Reach[]): Reach =>
+  all.includes('reached') ? 'reached' : all.includes('possible') ? 'possible' : 'never';
+
+function addressesIn({ start, end }: AddressRange, step: number): bigint[] {
+  return Array.from(
+    { length: Math.ceil(Number(end - start) / step) },
+    (_, index) => start + BigInt(index * step),
+  );
+}
+
+/** The words that hold an address in `range` once the image is loaded, or with descriptors that of its descriptor. */
+function pointersInto(image: Image, range: AddressRange): bigint[] {
+  const found = new Set<bigint>();
+  for (const { address, target } of image.relocations()) {
+    if (target !== undefined && contains(range, target) && found.add(address).size > MAX_POINTERS) break;
+  }
+  if (image.placement.moves === 'always') return [...found];
+  const { wordSize, littleEndian } = image.layout;
+  const [low, length] = [Number(BigInt.asIntN(32, range.start)), lengthOf(range)];
+  for (const { address, bytes } of memoryWindows(image, wordSize)) {
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    const lowAt = littleEndian ? 0 : wordSize - 4;
+    for (
+      let at = -Number(address % 4n) & 3;
+      at + wordSize <= bytes.length && found.size <= MAX_POINTERS;
+      at += 4
+    ) {
+      if ((view.getInt32(at + lowAt, littleEndian) - low) >>> 0 >= length) continue;
+      if (contains(range, readPointer(image, address + BigInt(at)) ?? -1n)) found.add(address + BigInt(at));
+    }
+  }
+  return [...found];
+}
+
+/** Where the run of function pointers and end marks starts that `pointer` is in. */
+function tableStart(image: Image, pointer: bigint): bigint {
+  const { wordSize } = image.layout;
+  let start = pointer;
+  for (let count = 0; count < MAX_TABLE_LENGTH; count++, start -= BigInt(wordSize)) {
+    const bytes = readMemory(image, start - BigInt(wordSize), wordSize);
+    const word = bytes && new Fields(bytes, image.layout, 'a table of functions').word(0);
+    if (word === undefined || (word !== 0n && !isFunctionPointer(image, word))) break;
+  }
+  return start;
+}
+
+function reachThroughPointer(image: Image, pointer: bigint): Reach {
+  const hasNoRunTime = image.format === 'pe' && image.entryPoint === undefined;
+  // The run-time library's code may walk any table, in ways that are not followed here.
+  if (!image.loader.initializers().complete && !hasNoRunTime) return 'reached';
+  const { wordSize } = image.layout;
+  const table = { start: tableStart(image, pointer) - MAX_FIELD_OFFSET, end: pointer + BigInt(2 * wordSize) };
+  const use = functionsReferring(image, addressesIn(table, wordSize)).next();
+  if (!use.done) return hasNoRunTime ? 'reached' : 'possible';
+  return use.value && pointersInto(image, table).length === 0 ? 'never' : 'possible';
+}
+
+class Approach {
+  /** Where a function that holds the instruction could start. */
+  private readonly entries: AddressRange;
+
+  constructor(
+    private readonly image: Image,
+    private readonly facts: FunctionFacts,
+    private readonly site: bigint,
+    private readonly depth: number,
+  ) {
+    this.entries = { start: facts.start - ENTRY_SLACK, end: site + 2n };
+  }
+
+  private leadsThere(address: bigint): boolean {
+    if (!contains(this.entries, address)) return false;
+    const facts = surveyFunction(this.image, { address }, lengthOf(this.entries));
+    return !!facts && contains(facts, this.site);
+  }
+
+  private isPointerThere(pointer: { address: bigint; thumb?: boolean }): boolean {
+    return this.leadsThere(entryOf(this.image, pointer).address);
+  }
+
+  private byLoader(): Reach {
+    const { entryPoint, loader } = this.image;
+    const roots = [...loader.initializers().functions, ...(entryPoint ? [{ address: entryPoint }] : [])];
+    return roots.some((root) => this.isPointerThere(root)) ? 'reached' : 'never';
+  }
+
+  private byExport(): Reach {
+    const { kind, loader, usesFunctionDescriptors } = this.image;
+    const exports =
+      kind === 'library' ? loader.exports.all(usesFunctionDescriptors ? undefined : [this.entries]) : [];
+    for (const symbol of exports) if (this.isPointerThere(symbol)) return 'possible';
+    return 'never';
+  }
+
+  private byCaller(caller: FunctionFacts, site: bigint): Reach {
+    if (lengthOf(caller) > MAX_WRAPPER_SIZE) return 'reached';
+    return this.depth === MAX_DEPTH
+      ? 'possible'
+      : new Approach(this.image, caller, site, this.depth + 1).judge();
+  }
+
+  private byCode(): Reach {
+    const { image, facts } = this;
+    const step = image.cpu === 'arm' ? 1 : (isaOf(image)?.alignment ?? 1);
+    const search = functionsReferring(image, addressesIn(this.entries, step));
+    const callers = [facts];
+    const all: Reach[] = [];
+    let next = search.next();
+    for (; !next.done && callers.length < MAX_CALLERS && best(all) !== 'reached'; next = search.next()) {
+      const caller = next.value;
+      const uses = [
+        ...caller.references,
+        ...caller.calls.map(({ site, target }) => ({ site, address: target })),
+      ];
+      const use = uses.find(({ site, address }) => !contains(facts, site) && this.leadsThere(address));
+      if (use && callers.push(caller)) all.push(this.byCaller(caller, use.site));
+    }
+    // A sweep does not note a conditional tail call.
+    const sites = sitesReferring(image, [facts.entry.address])?.exact ?? [];
+    const hasOthers = sites.some((site) => !callers.some((caller) => contains(caller, site)));
+    return best([...all, next.done && next.value && !hasOthers ? 'never' : 'possible']);
+  }
+
+  private byPointer(): Reach {
+    const { image } = this;
+    const cells = pointersInto(image, this.entries);
+    const direct = cells.filter((cell) => this.leadsThere(readPointer(image, cell) ?? -1n));
+    const pointers = image.usesFunctionDescriptors
+      ? direct.flatMap((descriptor) => pointersInto(image, spanAt(descriptor, 1)))
+      : direct;
+    const all = take(pointers, MAX_POINTERS).map((pointer) => reachThroughPointer(image, pointer));
+    return best([...all, cells.length > MAX_POINTERS ? 'possible' : 'never']);
+  }
+
+  judge(): Reach {
+    if (lengthOf(this.entries) > MAX_ENTRY_DISTANCE) return 'reached';
+    const all: Reach[] = [];
+    for (const way of [this.byLoader, this.byPointer, this.byCode, this.byExport]) {
+      if (all.push(way.call(this)) && all.includes('reached')) break;
+    }
+    return best(all);
+  }
+}
+
+/**
+ * Whether control gets to the instruction at `site` of a function. Any caller that is more than a wrapper
+ * counts as reaching it. This may search all of the code, so ask only when quicker evidence is lacking.
+ */
+export function reachOf(image: Image, facts: FunctionFacts, site: bigint): Reach {
+  return new Approach(image, facts, site, 0).judge();
+}
