@@ -1,3 +1,4 @@
+import { Conditions } from './conditions.js';
 import { argumentsOf, conventionsOf, skipCall, type Convention } from './conventions.js';
 import type { Machine } from './machine.js';
 import type { Value } from './values.js';
@@ -23,7 +24,9 @@ export interface PathCall {
   readonly kind: 'call';
   /** The link-time address that it returns to. */
   readonly site: bigint;
-  /** The link-time address of the function, past any stubs. */
+  /** The link-time address that is called, which may be a stub. */
+  readonly target: bigint | undefined;
+  /** Where any stubs lead. All those that the loader writes, as on SPARC, seem to lead to one place. */
   readonly callee: bigint | undefined;
   /** The first three arguments, for each of `conventionsOf` the image. */
   readonly readings: readonly (readonly Argument[])[];
@@ -42,6 +45,7 @@ export type Milestone = (call: PathCall) => string;
 interface Walker {
   machine: Machine;
   readonly events: PathEvent[];
+  readonly conditions: Conditions;
   history: string;
 }
 
@@ -50,12 +54,18 @@ function observed(machine: Machine, events: PathEvent[]): Machine {
   return machine;
 }
 
-function describeCall(machine: Machine, callee: Value, conventions: readonly Convention[]): PathCall {
+function describeCall(
+  machine: Machine,
+  target: Value,
+  callee: Value,
+  conventions: readonly Convention[],
+): PathCall {
   const describe = (value: Value): Argument => ({ value, address: machine.space.addressOf(value) });
   const readings = conventions.map((convention) => argumentsOf(machine, convention).map(describe));
   return {
     kind: 'call',
     site: machine.pc - machine.space.bias,
+    target: machine.space.addressOf(target),
     callee: machine.space.addressOf(callee),
     readings,
   };
@@ -97,29 +107,31 @@ class Exploration {
     const callee = target === undefined ? undefined : this.enterHelper(walker, target, returnTo);
     if (callee === 'returned') return;
     walker.machine.pc = returnTo;
-    const call = describeCall(walker.machine, callee, this.conventions);
+    const call = describeCall(walker.machine, target, callee, this.conventions);
     walker.events.push(call);
     walker.history += this.milestone(call);
     skipCall(walker.machine, callee);
   }
 
-  private isNew(pc: bigint, { history }: Walker): boolean {
+  private isNew(pc: bigint, { history, conditions }: Walker): boolean {
     const { size } = this.seen;
-    return this.seen.add(`${pc} ${history}`).size > size;
+    return this.seen.add(`${pc} ${conditions} ${history}`).size > size;
   }
 
-  private fork(walker: Walker, target: bigint): void {
+  private fork(walker: Walker, target: bigint, conditions = walker.conditions.clone()): void {
     const events = [...walker.events];
     const machine = observed(walker.machine.clone(), events);
     machine.pc = target;
-    this.waiting.push({ machine, events, history: walker.history });
+    this.waiting.push({ machine, events, conditions, history: walker.history });
   }
 
   private walk(walker: Walker): void {
     while (this.stepsLeft-- > 0 && walker.events.length < MAX_PATH_EVENTS) {
       const { machine } = walker;
       if (!this.isNew(machine.pc, walker)) return;
-      const flow = machine.step();
+      const otherwise = walker.conditions.split(machine);
+      if (otherwise) this.fork(walker, machine.pc, otherwise);
+      const flow = walker.conditions.step(machine);
       if (flow.kind === 'trap') return;
       if (flow.kind === 'jump') {
         if (flow.target === undefined) return;
@@ -134,7 +146,12 @@ class Exploration {
 
   *paths(machine: Machine): Generator<readonly PathEvent[]> {
     const events: PathEvent[] = [];
-    this.waiting.push({ machine: observed(machine, events), events, history: '' });
+    this.waiting.push({
+      machine: observed(machine, events),
+      events,
+      conditions: new Conditions(),
+      history: '',
+    });
     for (let walker; this.stepsLeft > 0 && (walker = this.waiting.pop());) {
       this.walk(walker);
       yield walker.events;

@@ -2,7 +2,7 @@ import { AddressSpace } from '../../arch/address-space.js';
 import { isaOf, type Entry } from '../../arch/cpus.js';
 import { Machine } from '../../arch/machine.js';
 import { followPaths } from '../../arch/paths.js';
-import { functionsReferring, type FunctionFacts } from '../../arch/survey.js';
+import { functionsReferring, type FunctionFacts, type Reference } from '../../arch/survey.js';
 import type { Value } from '../../arch/values.js';
 import type { Image } from '../../image/image.js';
 import { fileOffsetOf, overlaps, segmentAt, spanAt, take } from '../../image/memory.js';
@@ -52,27 +52,23 @@ function constantsIn(
   { entry, references }: FunctionFacts,
   lead: bigint,
 ): Constants | undefined {
-  const nearby = (access: string): bigint[] => {
-    const uses = references.filter((use) => use.access === access && isNear(use.address, lead));
+  const { wordSize } = image.layout;
+  const nearby = (isWanted: (use: Reference) => boolean): bigint[] => {
+    const uses = references.filter((use) => isWanted(use) && isNear(use.address, lead));
     return [...new Set(uses.map(({ address }) => address))].slice(0, MAX_CANDIDATES);
   };
-  const words = nearby('read');
-  const isApart = (key: bigint): boolean =>
-    words.every((word) => !overlaps(spanAt(word, image.layout.wordSize), spanAt(key, ARRAY_LENGTH)));
-  const keys = nearby('address').filter(isApart);
-  for (const keyAddress of words) {
-    const [boundary, ...more] = words.filter(
-      (word) => word !== keyAddress && isWordApart(image, word, keyAddress),
-    );
-    if (boundary === undefined || more.length > 0) continue;
-    const key = keys.find((each) => findsOwnHeader(image, entry, { key: each, keyAddress, boundary }));
-    if (key !== undefined) return { key, keyAddress, boundary };
+  const read = nearby(({ access, size }) => access === 'read' && size === wordSize);
+  for (const key of nearby(({ access, address }) => access === 'address' && !read.includes(address))) {
+    const words = read.filter((word) => !overlaps(spanAt(word, wordSize), spanAt(key, ARRAY_LENGTH)));
+    const [one, other, ...more] = words;
+    if (one === undefined || other === undefined || more.length > 0) continue;
+    const found = [
+      { key, keyAddress: one, boundary: other },
+      { key, keyAddress: other, boundary: one },
+    ].find((constants) => findsOwnHeader(image, entry, constants));
+    if (found) return found;
   }
   return undefined;
-}
-
-function isWordApart({ layout }: Image, a: bigint, b: bigint): boolean {
-  return (a - b) % BigInt(layout.wordSize) === 0n;
 }
 
 function variablesBeside(
@@ -84,16 +80,17 @@ function variablesBeside(
   const addresses = functions
     .filter(({ references }) => references.some(({ address }) => address === key))
     .flatMap(({ references }) => references.map(({ address }) => address));
-  const isVariable = (address: bigint): boolean =>
-    segmentAt(image, address)?.writable === true && fileOffsetOf(image, address, ARRAY_LENGTH) !== undefined;
-  // An inlined comparison reads the slot in pieces, and the global offset table is full of relocations.
-  const variables = [...new Set(addresses)].filter(isVariable);
-  return variables
-    .filter((address) => !variables.some((other) => other < address && address - other < ARRAY_LENGTH))
-    .filter(
-      (start) =>
-        !tables.relocations.some(({ address }) => address >= start && address - start < ARRAY_LENGTH),
-    );
+  // The global offset table is writable too, but full of relocations.
+  const canBeSlot = (start: bigint): boolean =>
+    segmentAt(image, start)?.writable === true &&
+    fileOffsetOf(image, start, ARRAY_LENGTH) !== undefined &&
+    !tables.relocations.some(({ address }) => address >= start && address - start < ARRAY_LENGTH);
+  // An inlined comparison reads the slot in pieces, and a loop may start its pointer one byte early.
+  const used = [...new Set(addresses)].filter(canBeSlot);
+  const starts = used.filter((address) => address % 4n === 0n || !used.includes(address + 1n));
+  return starts.filter(
+    (address) => !starts.some((other) => other < address && address - other < ARRAY_LENGTH),
+  );
 }
 
 /** The check whose constants lie near one of `leads`. */

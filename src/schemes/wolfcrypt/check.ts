@@ -3,6 +3,7 @@ import { machineAt, type Entry } from '../../arch/cpus.js';
 import { followPaths, type Argument, type PathCall, type PathEvent } from '../../arch/paths.js';
 import type { AddressRange, Image } from '../../image/image.js';
 import { lengthOf } from '../../image/memory.js';
+import { relocationAt } from '../../image/pointers.js';
 import { readKey, resemblesUsualKey, type Hash } from './hex-strings.js';
 import type { Markers } from './signs.js';
 
@@ -37,10 +38,8 @@ export interface Check {
 }
 
 /** A call with its arguments by one convention, and its place among the events of its path. */
-interface Call {
+interface Call extends PathCall {
   readonly at: number;
-  readonly site: bigint;
-  readonly callee: bigint | undefined;
   readonly args: readonly Argument[];
 }
 
@@ -65,16 +64,29 @@ function usesSlot(events: readonly PathEvent[], slot: bigint): boolean {
   );
 }
 
-function describeKey(image: Image, before: readonly PathEvent[]): Pick<Check, 'key' | 'used'> {
-  const calls = before.filter((event) => event.kind === 'call');
-  const addresses = new Set(before.flatMap((event) => (event.kind === 'call' ? [] : event.address)));
-  const used = [...addresses].filter((address) => !calls.some(({ callee }) => callee === address));
-  const passed = calls.flatMap(({ readings }) => readings.flatMap(([first]) => first?.address ?? []));
-  // The oldest generation copies its key to the stack, and passes that.
-  const key =
-    passed.findLast((address) => readKey(image, address)) ??
-    used.find((address) => resemblesUsualKey(image, address));
-  return { key, used };
+function findKey(image: Image, before: readonly PathEvent[]): bigint | undefined {
+  const isUsual = (address: bigint): boolean => resemblesUsualKey(image, address);
+  const passed = before.flatMap((event) =>
+    event.kind === 'call' ? event.readings.flatMap(([first]) => first?.address ?? []) : [],
+  );
+  // The oldest generation copies its key to the stack, whole or in pieces, and passes that.
+  const touched = before.flatMap((event) => (event.kind === 'call' ? [] : event.address));
+  return (
+    passed.findLast((address) => readKey(image, address) ?? isUsual(address)) ??
+    touched.find((address) => isUsual(address) && readKey(image, address))
+  );
+}
+
+function addressesUsed(image: Image, events: readonly PathEvent[]): bigint[] {
+  const called = events.flatMap((event) => (event.kind === 'call' ? [event.target, event.callee] : []));
+  const used = events.flatMap((event) => {
+    if (event.kind === 'address') return event.address;
+    // x86 pushes an entry of the global offset table without loading it into a register.
+    return event.kind === 'read' && image.cpu === 'x86'
+      ? (relocationAt(image, event.address)?.target ?? [])
+      : [];
+  });
+  return [...new Set(used)].filter((address) => !called.includes(address));
 }
 
 /** The hash that the last call on the same state, which sets the key, asks for. */
@@ -102,7 +114,14 @@ function matchUpdates(
   if (lengthOf(slot) <= 0 || lengthOf(slot) > MAX_SLOT_SIZE) return undefined;
   const hash = hashSetBefore(first, calls);
   if (!hash || !usesSlot(events.slice(last.at + 1), slot.start)) return undefined;
-  return { site: first.site, hash, text, rodata, slot, ...describeKey(image, events.slice(0, first.at)) };
+  const before = events.slice(0, first.at);
+  const [key, used] = [findKey(image, before), addressesUsed(image, before)];
+  return { site: first.site, hash, text, rodata, slot, key, used };
+}
+
+function groupBy(calls: readonly Call[], field: 'callee' | 'target'): Call[][] {
+  const values = new Set(calls.map((call) => call[field]));
+  return [...values].map((value) => calls.filter((call) => call[field] === value));
 }
 
 /** The check that the function at `entry` makes, if it is the one that we know. */
@@ -113,8 +132,7 @@ export function readCheck(image: Image, entry: Entry, markers: Markers): Check |
       const calls = events.flatMap((event, at): Call | [] =>
         event.kind === 'call' ? { ...event, at, args: event.readings[convention] ?? [] } : [],
       );
-      for (const callee of new Set(calls.map((call) => call.callee))) {
-        const updates = calls.filter((call) => call.callee === callee);
+      for (const updates of [...groupBy(calls, 'callee'), ...groupBy(calls, 'target')]) {
         const check = matchUpdates(image, events, calls, updates, markers);
         if (check) return check;
       }

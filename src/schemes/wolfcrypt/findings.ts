@@ -129,9 +129,15 @@ export function filesOutsideRanges(image: Image, { used, text, rodata }: Check):
   const isProbe = (address: bigint): boolean =>
     segmentAt(image, address)?.executable === true &&
     returnValueOf(image, entryOf(image, { address })).kind === 'null';
-  const strays = used.filter((address) =>
-    isFileMarker(image, address) ? isOutside(rodata, address) : isOutside(text, address) && isProbe(address),
-  );
+  const markers = used.filter((address) => isFileMarker(image, address));
+  const probes = used.filter((address) => address !== text.start && isProbe(address));
+  const escaped = probes.filter((address) => isOutside(text, address));
+  // Every file but fips.c has a probe, which returns 0. With none missing, another such address is chance.
+  const isAnyMissing = probes.length - escaped.length < markers.length - 1;
+  const strays = [
+    ...markers.filter((address) => isOutside(rodata, address)),
+    ...(isAnyMissing ? escaped : []),
+  ];
   if (strays.length === 0) return [];
   const message =
     `the self-test requires a marker and a function of each source file to lie within its ranges, and fails ` +
