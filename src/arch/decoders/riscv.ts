@@ -77,8 +77,9 @@ function stepFull(machine: Machine, word: number, here: bigint): Flow {
     case 0x37: // LUI
       machine.setPart(rd, BigInt(upper));
       return NEXT;
-    case 0x3b: // OP-32
-      return clobber(machine, rd);
+    case 0x3b: // OP-32, of which only SUBW
+      if (bits(word, 31, 25) !== 0x20 || funct3 !== 0) return clobber(machine, rd);
+      return write(machine, rd, signed(subtract(first, machine.get(rs2)), 32));
     case 0x63: {
       const offset = gather(word, 31, [12, 10, 9, 8, 7, 6, 5]) | gather(word, 11, [4, 3, 2, 1, 11]);
       return branch(plus(here, signedBits(offset, 12)));
@@ -140,6 +141,10 @@ function stepQuadrant1(machine: Machine, word: number, here: bigint): Flow {
       const register = 8 + bits(word, 9, 7);
       const before = machine.get(register);
       if (bits(word, 11, 10) === 2) return write(machine, register, and(before, BigInt(immediate)));
+      if (bits(word, 12, 10) === 7 && bits(word, 6, 5) === 0) {
+        // C.SUBW
+        return write(machine, register, signed(subtract(before, machine.get(8 + bits(word, 4, 2))), 32));
+      }
       const operation = bits(word, 12, 10) === 3 ? [subtract, xor, or, and][bits(word, 6, 5)] : undefined;
       return write(machine, register, operation?.(before, machine.get(8 + bits(word, 4, 2))));
     }

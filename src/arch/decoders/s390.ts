@@ -33,7 +33,7 @@ interface Context {
 
 const move: Operation = (_, b) => b;
 
-/** By opcode: LGR, LTGR, LGFR, LLGFR, AGR, SGR, NGR, AGRK, NGRK. */
+/** By opcode: LGR, LTGR, LGFR, LLGFR, AGR, SGR, NGR, AGRK, NGRK, SGRK. */
 const REGISTER_OPERATIONS = new Map<number, Operation>([
   [0xb904, move],
   [0xb902, move],
@@ -44,6 +44,7 @@ const REGISTER_OPERATIONS = new Map<number, Operation>([
   [0xb980, and],
   [0xb9e8, add],
   [0xb9e4, and],
+  [0xb9e9, subtract],
 ]);
 /** By opcode, with the operand's size: LR, LTR, NR, AR, then L, N, A, IC, then LG, LTG, NG, AG, LLGC, LLC, LGB, LB. */
 const OPERATIONS = new Map<number, readonly [Operation, number]>([
@@ -144,11 +145,20 @@ function stepByTable(context: Context, opcode: number): Flow {
   if (opcode >> 8 === 0xec && COMPARE_AND_BRANCH.has(opcode & 0xff)) {
     return branch(plus(here, signedBits(word, 15) * 2));
   }
+  if (opcode === 0x1b || opcode === 0xb9f9) {
+    // SR and SRK leave the top half as it was, which compiled code never goes on to use.
+    const [to, from, less] =
+      opcode === 0x1b
+        ? [r1, r1, bits(word, 19, 16)]
+        : [bits(word, 7, 4), bits(word, 3, 0), bits(word, 15, 12)];
+    return write(machine, to, unsigned(subtract(machine.get(from), machine.get(less)), 32));
+  }
   if (opcode >> 8 === 0xb9) {
     const operation = REGISTER_OPERATIONS.get(opcode);
     if (!operation) return clobber(machine, bits(word, 7, 4));
-    const first = machine.get(opcode >= 0xb9e0 ? bits(word, 15, 12) : bits(word, 7, 4));
-    return write(machine, bits(word, 7, 4), operation(first, machine.get(bits(word, 3, 0))));
+    const [first, second, third] = [7, 3, 15].map((high) => machine.get(bits(word, high, high - 3)));
+    const result = opcode >= 0xb9e0 ? operation(second, third) : operation(first, second);
+    return write(machine, bits(word, 7, 4), result);
   }
   const stored = STORE_SIZES.get(opcode);
   if (stored) {
