@@ -25,7 +25,7 @@ function scenario(name: string, target: Build['target'], flags: string[] = []): 
         'linked',
       );
       const [linked, digest] = [workshop.read('linked'), await judge('linked', 'mismatch')];
-      const sealed = overwritten(linked, offsetOfOnly(linked, 'This slot'), Buffer.from(digest, 'hex'));
+      const sealed = overwritten(linked, offsetOfOnly(linked, 'This slot') - 1, Buffer.from(digest, 'hex'));
       workshop.write('sealed', sealed);
       workshop.write('changed', withBitFlipped(sealed, offsetOfOnly(sealed, 'spare bytes')));
       workshop.note('sealed has the digest that linked printed; changed also has a hashed bit changed');

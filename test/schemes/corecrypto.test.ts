@@ -13,7 +13,7 @@ test.each(['x64', 'arm64', 'no-section'])('embed gives the %s file that passed i
   expect(readFileSync(path).equals(corpusBytes(`corecrypto-${name}/sealed`))).toBe(true);
 });
 
-test('a slot with no name is known by the digest, if code uses it', () => {
+test('a slot with no name is known by the digest, if the check uses it', () => {
   expect(moduleOf(corpusBytes('corecrypto-no-section/stripped')).slot?.foundBy).toBe('digest-match');
 });
 

@@ -7,7 +7,7 @@
 #endif
 
 __attribute__((section(SLOT_SECTION), visibility("hidden")))
-const volatile unsigned char fipspost_precalc_hmac[DIGEST_LENGTH] = "This slot is not yet filled in.";
+const volatile unsigned char fipspost_precalc_hmac[DIGEST_LENGTH] = "\377This slot is not filled in.";
 
 /* Where a changed bit does no harm. */
 __asm__(".text\n.ascii \"spare bytes.\"\n.p2align 2");
@@ -35,16 +35,27 @@ static const struct section *find_text(void) {
   }
 }
 
-int fipspost_post(void) {
+static __attribute__((noinline)) void complain(const char *function) { print(function), print(" failed\n"); }
+
+static __attribute__((noinline)) void hash_text(unsigned char *digest) {
   const struct section *text = find_text();
   struct sha2 hash;
-  unsigned char digest[DIGEST_LENGTH], difference = 0;
   hmac_begin(&hash, 0x36);
   sha2_update(&hash, (const unsigned char *)__dso_handle + text->offset, text->size);
   hmac_finish(&hash, digest);
   report_digest(digest, DIGEST_LENGTH);
+}
+
+static __attribute__((noinline)) int fipspost_post_integrity(void) {
+  unsigned char digest[DIGEST_LENGTH], difference = 0;
+  hash_text(digest);
+#pragma clang loop unroll(disable)
   for (unsigned int i = 0; i < DIGEST_LENGTH; i++) difference |= digest[i] ^ fipspost_precalc_hmac[i];
+  const char *volatile name = __func__;
+  if (difference) complain(name);
   return !difference;
 }
+
+int fipspost_post(void) { return fipspost_post_integrity(); }
 
 int app_main(void) { return report_verdict(fipspost_post()); }

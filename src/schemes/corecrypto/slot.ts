@@ -1,11 +1,14 @@
 import { functionsReferring } from '../../arch/survey.js';
 import type { Image, SymbolTable } from '../../image/image.js';
-import { fileOffsetOf, searchMemory, take } from '../../image/memory.js';
+import { fileOffsetOf, readMemory, searchMemory, sectionAt, segmentAt, take } from '../../image/memory.js';
 import { symbolsDisagree } from '../findings.js';
 import type { Finding, FoundBy, Slot } from '../module.js';
 import { SLOT_SECTION, SLOT_SYMBOL } from './signs.js';
 
 export const DIGEST_LENGTH = 32;
+const CHECK_NAME = 'fipspost_post_integrity';
+/** How far from a use of that name the comparison may lie, in bytes of code. */
+const CHECK_REACH = 0x100n;
 const MAX_COPIES = 8;
 
 interface Lead {
@@ -22,12 +25,48 @@ function namedLeads(image: Image, symbols: SymbolTable): Lead[] {
   ].slice(0, MAX_COPIES);
 }
 
-/** The check reaches its slot by address, so a name counts only if code uses what it names. */
-function usedByCode(image: Image, leads: readonly Lead[]): Lead[] {
-  const stored = leads.filter(({ address }) => fileOffsetOf(image, address, DIGEST_LENGTH) !== undefined);
-  const addresses = [...new Set(stored.map(({ address }) => address))];
-  const used = addresses.filter((address) => !functionsReferring(image, [address]).next().done);
-  return used.flatMap((address) => stored.find((lead) => lead.address === address) ?? []);
+function mayBeSlot(image: Image, address: bigint): boolean {
+  const segment = segmentAt(image, address);
+  const isCode = sectionAt(image, address)?.name.endsWith(',__text');
+  return segment?.writable === false && !isCode && fileOffsetOf(image, address, DIGEST_LENGTH) !== undefined;
+}
+
+function isMessage(image: Image, address: bigint): boolean {
+  const text = readMemory(image, address, DIGEST_LENGTH)?.toString('latin1') ?? '';
+  return /^(?:[ -~\n]{8,}\0|[ -~\n][ -~\n\0]{31})/.test(text);
+}
+
+/**
+ * The constants of the code that compares the digests, which we know by its name in its messages. Apple's
+ * functions follow one another with no padding, so its extent is taken from where it uses that name.
+ */
+function constantsOfCheck(image: Image): bigint[] {
+  const names = take(searchMemory(image, Buffer.from(`${CHECK_NAME}\0`)), MAX_COPIES);
+  const functions = names.length > 0 ? take(functionsReferring(image, names), MAX_COPIES) : [];
+  const used = functions.flatMap(({ references }) => {
+    const sites = references.filter(({ address }) => names.includes(address)).map(({ site }) => site);
+    const [first = 0n, last = 0n] = [sites[0], sites.at(-1)];
+    return references.filter(({ site }) => site > first - CHECK_REACH && site < last + CHECK_REACH);
+  });
+  const addresses = [...new Set(used.map(({ address }) => address))];
+  return addresses.filter((address) => mayBeSlot(image, address) && !isMessage(image, address));
+}
+
+/** The check reaches its slot by address, so a name or a copy of the digest counts only if that code uses it. */
+function provenSlot(image: Image, leads: readonly Lead[], digest: Buffer): Lead | undefined {
+  const constants = constantsOfCheck(image);
+  const isUsed = (address: bigint): boolean =>
+    constants.length > 0
+      ? constants.includes(address)
+      : mayBeSlot(image, address) && !functionsReferring(image, [address]).next().done;
+  const named = leads.filter(
+    ({ address, foundBy }) => (foundBy === 'section' || constants.length > 0) && isUsed(address),
+  );
+  const holder = named.find(({ address }) => readMemory(image, address, DIGEST_LENGTH)?.equals(digest));
+  if (holder) return holder;
+  const copy = take(searchMemory(image, digest), MAX_COPIES).find(isUsed);
+  if (copy !== undefined) return { address: copy, foundBy: 'digest-match' };
+  return named.every(({ address }) => address === named[0]?.address) ? named[0] : undefined;
 }
 
 export function findSlot(
@@ -36,16 +75,8 @@ export function findSlot(
   digest: Buffer,
 ): { slot: Slot | undefined; findings: Finding[] } {
   const leads = namedLeads(image, symbols);
-  let used = usedByCode(image, leads);
-  if (used.length === 0) {
-    const copies = take(searchMemory(image, digest), MAX_COPIES);
-    used = usedByCode(
-      image,
-      copies.map((address) => ({ address, foundBy: 'digest-match' })),
-    );
-  }
-  const [only] = used;
-  if (!only || used.length > 1) return { slot: undefined, findings: [] };
+  const only = provenSlot(image, leads, digest);
+  if (!only) return { slot: undefined, findings: [] };
   const pairs = leads.map(({ address, foundBy }) => ({
     name: foundBy === 'section' ? SLOT_SECTION : SLOT_SYMBOL,
     named: address,
