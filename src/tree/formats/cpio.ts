@@ -90,7 +90,7 @@ export function looksLikeCpio(head: Buffer): boolean {
     const { nameSize, mode } = form.decode(head);
     const [end, nul] = [form.headerSize + nameSize, head.indexOf(0, form.headerSize)];
     if (form === BINARY) return nameSize > 1 && nul === end - 1 && (mode & S_IFMT) !== 0;
-    return nameSize > 1 && (end > head.length || head[end - 1] === 0);
+    return nameSize > 1 && nameSize <= MAX_NAME_LENGTH && (end > head.length || head[end - 1] === 0);
   } catch {
     return false;
   }
