@@ -23,11 +23,11 @@ function isProcess(input: Input | ProcessInput): input is ProcessInput {
 /** For a core dump the root holds the mapped files, so the dump itself may lie outside it. */
 function openFileOrDump(input: Input, options: Options): ByteSource {
   try {
-    return openSource(input, options);
+    return openSource(input, options, 'read');
   } catch (error) {
     if (options.root === undefined || !(error instanceof IncorekitError) || error.code !== 'usage')
       throw error;
-    const source = openSource(input, { ...options, root: undefined });
+    const source = openSource(input, { ...options, root: undefined }, 'read');
     if (isCoreDump(source)) return source;
     source.close();
     throw error;
