@@ -3,6 +3,7 @@ import { NO_LOADER } from '../image/loader.js';
 import { IncorekitError, type ErrorCode } from '../io/errors.js';
 import type { Reader } from '../io/reader.js';
 import { hasKernelSideFile } from '../schemes/fipscheck/kernel.js';
+import { placeIfAny } from '../schemes/side-files/lookup.js';
 import type { Place } from '../tree/tree.js';
 
 const NO_CONTAINER: readonly ErrorCode[] = ['unknown-format', 'unsupported', 'malformed', 'limit-exceeded'];
@@ -43,7 +44,8 @@ export function orKernel(reader: Reader, place: () => Place | undefined, read: (
   try {
     return read();
   } catch (error) {
-    const found = error instanceof IncorekitError && NO_CONTAINER.includes(error.code) && place();
+    const found =
+      error instanceof IncorekitError && NO_CONTAINER.includes(error.code) && placeIfAny({ place });
     if (found && hasKernelSideFile(found)) return { format: 'raw', images: [rawImage(reader)] };
     throw error;
   }

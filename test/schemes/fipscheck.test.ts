@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, readlinkSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readFileSync, readlinkSync, rmSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { digest, embed, verify } from '../../src/index.js';
@@ -89,6 +89,14 @@ describe('where a side file is found', () => {
     expect(verdict(at('usr/bin/ssh'))).toBe('valid');
     writeFileSync(at('usr/lib64/fipscheck/ssh.hmac'), mac(GMP));
     expect(verdict(at('usr/bin/ssh'))).toBe('mismatch changed-after-digest');
+  });
+
+  test.runIf(process.platform === 'linux')('a file that lies in no folder has none', () => {
+    const path = system({ 'libgmp.so.10': GMP })('libgmp.so.10');
+    const descriptor = openSync(path, 'r');
+    rmSync(path);
+    expect(verify(`/proc/self/fd/${descriptor}`).status).toBe('no-module');
+    closeSync(descriptor);
   });
 
   test('a prelinked file is not judged by its changed bytes', () => {

@@ -41,6 +41,17 @@ test.each([
   expect(verdict(bytes)).toBe('mismatch');
 });
 
+test.each([
+  ['in pieces, as x86 code fills in an array', REDHAT.match(/.{8}/g)!, 'mismatch'],
+  ['in no form that shows', [], 'undetermined'],
+])('a known key that is there %s', (_, pieces, afterChange) => {
+  const { bytes } = gcrypt([...pieces, 'integrity check using']);
+  const at = system({ 'libgcrypt.so.20': bytes, '.libgcrypt.so.20.hmac': mac(bytes) });
+  expect(verdict(at('libgcrypt.so.20'))).toBe('valid');
+  change(at('libgcrypt.so.20'));
+  expect(verify(at('libgcrypt.so.20')).status).toBe(afterChange);
+});
+
 test('a key of its own is proven by the note, or else not guessed', () => {
   const { bytes, slot, expected } = withNote('a key of the vendor');
   expect(() => embed(bytes)).toThrow('none of the known keys');
@@ -85,6 +96,18 @@ test.each([...Object.entries(EDITS), ['a second line', (line: string) => `${line
     expect(verdict(oldSystem(edit(`${mac(OLD)}\n`))('libgcrypt.so.20'))).toBe('mismatch side-file-rejected');
   },
 );
+
+test.each([
+  ['1.5.3', 'mismatch side-file-rejected'],
+  ['1.8.5', 'valid side-file-edited'],
+])('a name after the digits, for %s: %s', (version, expected) => {
+  const { bytes } = gcrypt([], { texts: [`This is Libgcrypt ${version} `, REDHAT, 'integrity check using'] });
+  const at = system({
+    'libgcrypt.so.20': bytes,
+    '.libgcrypt.so.20.hmac': `${mac(bytes)}  libgcrypt.so.20\n`,
+  });
+  expect(verdict(at('libgcrypt.so.20'))).toBe(expected);
+});
 
 test('a build without the check is no module', () => {
   expect(verify(gcrypt(['LIBGCRYPT_FORCE_FIPS_MODE']).bytes).status).toBe('no-module');

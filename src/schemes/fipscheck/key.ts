@@ -24,7 +24,10 @@ const KEY_ASSUMED: Finding = {
     'so put libcrypto beside it',
 };
 
-function recipeWith(image: Image, { hash, key }: KnownKey): KeyChoice['recipe'] {
+function recipeWith(
+  image: Image,
+  { hash, key }: Pick<KeyChoice['recipe'], 'hash' | 'key'>,
+): KeyChoice['recipe'] {
   return { ...fileRecipe(hash, key, wholeFile(image)), key };
 }
 
@@ -58,11 +61,11 @@ export function chooseKey(
   stored: StoredHex | undefined,
 ): KeyChoice | undefined {
   const digest = stored?.digest;
-  const sha256 = (key: Buffer): KeyChoice['recipe'] => recipeWith(image, { hash: 'sha256', key });
+  const sha256 = (key: Uint8Array): KeyChoice['recipe'] => recipeWith(image, { hash: 'sha256', key });
   const fits = (recipe: Recipe): boolean =>
     digest !== undefined && computeDigest(image, recipe).equals(digest);
   if (checker.name === 'libcrypto') {
-    return chooseTextKey(image, fileOf(image), FORCE_FIPS, digest, (key) => sha256(Buffer.from(key)));
+    return chooseTextKey(image, fileOf(image), FORCE_FIPS, digest, sha256);
   }
   const soname = sonameOf(image) ?? '';
   const isLibssl = place !== undefined && OLD_LIBSSL.test(soname);

@@ -1,7 +1,7 @@
 import type { Image } from '../../image/image.js';
 import type { SchemeOptions } from '../module.js';
 import { isElfLibrary } from '../side-files/library-signs.js';
-import { nameOf, sonameOf } from '../side-files/lookup.js';
+import { nameOf, placeIfAny, sonameOf } from '../side-files/lookup.js';
 import { hasKernelSideFile } from './kernel.js';
 import { sideFilePaths } from './places.js';
 
@@ -18,7 +18,7 @@ export function usesChecker({ loader }: Image): boolean {
 export function mayHold(image: Image, options: Pick<SchemeOptions, 'place'>): boolean {
   const isElf = image.format === 'elf' && image.kind !== 'object';
   if (isElf && (usesChecker(image) || isOldLibcrypto(image))) return true;
-  const place = image.kind === 'object' ? undefined : options.place();
+  const place = isElf || image.format === 'pe' ? placeIfAny(options) : undefined;
   if (!place) return false;
   if (hasKernelSideFile(place)) return true;
   if (!isElf) return false;

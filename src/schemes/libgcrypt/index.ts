@@ -47,6 +47,10 @@ const NO_NOTE =
   "`printf '\\4\\0\\0\\0\\40\\0\\0\\0\\312\\376\\52\\216FDO\\0%032d' 0 >note` and " +
   '`objcopy --add-section .note.fdo.integrity=note FILE`, then run `incorekit embed`';
 
+function versionOf(image: Image): string | undefined {
+  return textsFrom(fileOf(image), 'This is Libgcrypt ', /^This is Libgcrypt (\d[\d.]*\d)/)[0]?.[1];
+}
+
 function findNote(image: Image): FileSlot | undefined {
   const note = storedSections(image).find(
     ({ type, flags, offset, length }) =>
@@ -82,7 +86,7 @@ function noteForm(image: Image, note: FileSlot | undefined): Module {
 function sideFileForm(image: Image, place: Place | undefined): Module {
   const [range, soname] = [wholeFile(image), sonameOf(image)];
   const check: HexCheck | undefined = place && {
-    dialect: DIALECTS.libgcrypt,
+    dialect: /^1\.[789]\./.test(versionOf(image) ?? '') ? DIALECTS.libgcrypt : DIALECTS.libgcryptBefore17,
     pathsFor: (name) => [hiddenHmacPath(place.path, name)],
     symptom: SYMPTOM,
   };
@@ -123,9 +127,7 @@ export const libgcrypt: Scheme = {
   coversWholeFile: true,
   find(image, { place }) {
     const module = mayHold(image) ? formOf(image, place) : undefined;
-    if (!module) return [];
-    const [banner] = textsFrom(fileOf(image), 'This is Libgcrypt ', /^This is Libgcrypt (\d[\d.]*\d)/);
-    return [{ ...module, version: banner?.[1] }];
+    return module ? [{ ...module, version: versionOf(image) }] : [];
   },
 };
 

@@ -126,7 +126,11 @@ export const nss: Scheme = {
   coversWholeFile: true,
   find(image, options) {
     if (!mayHold(image)) return [];
-    const [banner] = textsFrom(fileOf(image), 'Version: NSS ', /^Version: NSS (3\.(\d+)[\d.]*)/);
+    const [banner] = textsFrom(
+      fileOf(image),
+      'NSS 3.',
+      /^NSS (3\.(\d+)[\d.]*)(?:\0| Basic| Extended| Beta|  )/,
+    );
     const version = banner?.[1];
     const place = options.place();
     if (!place) return isStub(image) ? [] : [{ ...unproven(wholeFile(image), NO_NEIGHBOURS), version }];

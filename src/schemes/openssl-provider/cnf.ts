@@ -11,12 +11,11 @@ export const MODULE_MAC = 'module-mac';
 const LINES = /(?:[^\n\\]|\\\r*\n|\\[^]?)+\n?|\n/g;
 const BEFORE_COMMENT = /^(?:[^#'"\\]|\\[^]?|'(?:[^'\\]|\\[^]?)*'?|"(?:[^"\\]|\\[^]?)*"?)*/;
 const QUOTING = /'((?:[^'\\]|\\[^])*)'?|"((?:[^"\\]|\\[^])*)"?|\\([^]?)/g;
-const NAME = String.raw`[\w!.%&*+,/;?@^~|$\\-]*`;
-const HEADING = new RegExp(String.raw`^\[[ \t]*(${NAME}(?:[ \t]+${NAME})?)[ \t]*\]`);
+const IN_NAME = String.raw`\w!.%&*+,/;?@^~|$\\\-`;
+const HEADING = new RegExp(String.raw`^\[([${IN_NAME} \t]*)\]`);
 const DIRECTIVE = /^\.(include|pragma)(?:[ \t]*=|[ \t])[ \t]*([^]*)/;
-const ASSIGNMENT = new RegExp(String.raw`^((?:(${NAME})::)?(${NAME})[ \t\r]*=[ \t\r]*)([^]*)`);
-/** Real lines are far shorter, and the patterns above need a stack as deep as a line is long. */
-const MAX_LINE_LENGTH = 4096;
+const ASSIGNMENT = new RegExp(String.raw`^(?:([${IN_NAME}]*)::)?([${IN_NAME}]*)[ \t\r]*=[ \t\r]*([^]*)`);
+const TRAILING_SPACE = /(?<![ \t\r\n])[ \t\r\n]+$/;
 const UTF8_BOM = '\xef\xbb\xbf';
 
 export interface Setting {
@@ -50,20 +49,19 @@ function parseText(text: string): Pick<Cnf, 'settings' | 'includes' | 'badLine'>
   const settings: Setting[] = [];
   const includes: string[] = [];
   let section = 'default';
-  let badOffset = text.split('\n').some((line) => line.length > MAX_LINE_LENGTH) ? 0 : undefined;
-  for (const { 0: line, index } of badOffset === undefined ? text.matchAll(LINES) : []) {
-    const code = (BEFORE_COMMENT.exec(line)?.[0] ?? '').replace(/[ \t\r\n]+$/, '');
-    const statement = code.replace(/\\\r*\n/g, '').replace(/^(?:\xef\xbb\xbf(?=[^]))?[ \t\r]*/, (lead) => {
-      return index > 0 && lead.startsWith(UTF8_BOM) ? lead : '';
-    });
-    if (statement === '' || (index === 0 && statement === UTF8_BOM)) continue;
+  let badOffset: number | undefined;
+  // A mark that is still there is one that OpenSSL passes over.
+  for (const { 0: line, index } of text.replace(/^\xef\xbb\xbf/, '   ').matchAll(LINES)) {
+    const code = (BEFORE_COMMENT.exec(line)?.[0] ?? '').replace(TRAILING_SPACE, '');
+    const statement = code.replace(/\\\r*\n/g, '').replace(/^[ \t\r]+/, '');
+    if (statement === '') continue;
     const heading = HEADING.exec(statement);
     const directive = DIRECTIVE.exec(statement);
     const assignment = ASSIGNMENT.exec(statement);
     if (heading) section = heading[1]?.trim() ?? '';
     else if (directive) includes.push(...(directive[1] === 'include' ? [unquoted(directive[2] ?? '')] : []));
     else if (assignment) {
-      const [, , ownSection = section, name = '', raw = ''] = assignment;
+      const [, ownSection = section, name = '', raw = ''] = assignment;
       const start = index + (/^[^=]*=[ \t]*/.exec(code)?.[0].length ?? 0);
       settings.push({ section: ownSection, name, value: unquoted(raw), start, end: index + code.length });
     } else badOffset ??= index;
@@ -95,10 +93,9 @@ export function settingOf({ settings }: Cnf, section: string, name: string): Set
 
 /** The `module-mac` in force in each section that has one, that of the usual section first. */
 export function moduleMacs(cnf: Cnf): Setting[] {
-  const sections = cnf.settings.filter(({ name }) => name === MODULE_MAC).map(({ section }) => section);
-  return [...new Set([FIPS_SECTION, ...sections])].flatMap(
-    (section) => settingOf(cnf, section, MODULE_MAC) ?? [],
-  );
+  const macs = cnf.settings.filter(({ name }) => name === MODULE_MAC);
+  const inForce = [...new Map(macs.map((mac) => [mac.section, mac])).values()];
+  return inForce.sort((a, b) => Number(b.section === FIPS_SECTION) - Number(a.section === FIPS_SECTION));
 }
 
 /** Pairs of digits in either case, with or without colons between them. */

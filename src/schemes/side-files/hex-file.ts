@@ -14,7 +14,9 @@ export const DIALECTS = {
   fipscheck: { reader: 'the check', pattern: /^([\da-f]+)(?:[\n\0]|$)/ },
   /** Control characters are dropped from the line's end, and a blank ends the digits. */
   hmaccalc: { reader: 'sha512hmac', pattern: /^([\da-f]+)(?:[ \t]|[^ -~\n]*(?:\n|$))/i },
-  libgcrypt: { reader: 'libgcrypt', pattern: /^([\da-f]+)\n?$/ },
+  /** From 1.7, two spaces end the digits too. */
+  libgcrypt: { reader: 'libgcrypt', pattern: /^([\da-f]+)(?:\n?$| {2})/ },
+  libgcryptBefore17: { reader: 'libgcrypt', pattern: /^([\da-f]+)\n?$/ },
   gnutls: { reader: 'GnuTLS', pattern: /^([\da-f]+)\n*$/i },
 } as const satisfies Record<string, Dialect>;
 

@@ -8,6 +8,7 @@ import { holds, stringsNear } from './text.js';
 /** A compiler keeps a source file's strings together, and the key is one of the check's. */
 const KEY_REACH = 1024;
 const MIN_KEY_LENGTH = 6;
+const PIECE_LENGTH = 4;
 /** Each try hashes the whole library. */
 const MAX_TRIES = 48;
 
@@ -20,16 +21,27 @@ export interface KeyChoice {
   readonly findings: readonly Finding[];
 }
 
-export function knownKeysIn(file: Reader): Buffer[] {
-  return TEXT_KEYS.filter((key) => holds(file, key));
+/** A key that is a local array may be there only as the operands of the instructions that fill it in. */
+function holdsInPieces(file: Reader, key: Buffer): boolean {
+  const starts = Array.from(
+    { length: Math.floor(key.length / PIECE_LENGTH) },
+    (_, index) => index * PIECE_LENGTH,
+  );
+  return starts.every((start) => holds(file, key.subarray(start, start + PIECE_LENGTH)));
 }
 
-/** The strings that may be a key which is not known. */
+export function knownKeysIn(file: Reader): Buffer[] {
+  const whole = TEXT_KEYS.filter((key) => holds(file, key));
+  return whole.length > 0 ? whole : TEXT_KEYS.filter((key) => holdsInPieces(file, key));
+}
+
+/** What the key may be if the file shows none: a known one in a form that we cannot see, or a string. */
 export function candidateKeys(file: Reader, anchor: string): Buffer[] {
-  return stringsNear(file, anchor, KEY_REACH)
+  const strings = stringsNear(file, anchor, KEY_REACH)
     .filter((text) => text.length >= MIN_KEY_LENGTH)
     .slice(0, MAX_TRIES)
     .map((text) => Buffer.from(text, 'latin1'));
+  return [...TEXT_KEYS, ...strings];
 }
 
 export function customKey(key: Uint8Array): Finding {
@@ -55,5 +67,6 @@ export function chooseTextKey(
   const chosen = known.find(fits) ?? known[0];
   if (chosen) return { recipe: chosen, findings: [] };
   const recipe = candidateKeys(file, anchor).map(withKey).find(fits);
-  return recipe && { recipe, findings: [customKey(recipe.key)] };
+  const isKnown = TEXT_KEYS.some((key) => key === recipe?.key);
+  return recipe && { recipe, findings: isKnown ? [] : [customKey(recipe.key)] };
 }

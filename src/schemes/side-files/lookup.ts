@@ -4,13 +4,23 @@ import { IncorekitError } from '../../io/errors.js';
 import { toBytePath, type BytePath } from '../../tree/names.js';
 import { resolveFile, resolvePath, withTreeFile } from '../../tree/resolve.js';
 import type { Place, Tree, TreePath } from '../../tree/tree.js';
-import type { SideFile } from '../module.js';
+import type { SchemeOptions, SideFile } from '../module.js';
 import { MAX_SIDE_FILE_SIZE } from './names.js';
 
 export const { basename: nameOf, dirname: folderOf } = posix;
 
 export const NO_NEIGHBOURS =
   'the stored value lies in a side file, which bytes in memory do not have; give a path';
+
+/** For a file that may well have no side file: one with no folder, such as a deleted one, has none. */
+export function placeIfAny({ place }: Pick<SchemeOptions, 'place'>): Place | undefined {
+  try {
+    return place();
+  } catch (error) {
+    if (error instanceof IncorekitError && error.code === 'not-found') return undefined;
+    throw error;
+  }
+}
 
 /** Unlike `join`, it leaves `..` to the code that follows links. */
 export function inFolder(folder: TreePath, name: BytePath): TreePath {
