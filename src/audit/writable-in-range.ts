@@ -1,18 +1,30 @@
-import type { ImageSymbol } from '../image/image.js';
+import type { AddressRange, Image, ImageSymbol, Section, Segment } from '../image/image.js';
 import { lengthOf, overlaps, take } from '../image/memory.js';
 import type { Finding } from '../schemes/module.js';
 import { symbolsWithin } from './locate.js';
 import { hashedSpans, intersection, type Subject } from './rule.js';
 import { count, describeSpan, listNames, MAX_LISTED } from './wording.js';
 
-/** A variable in a range passes until something sets it before the check. */
-export function writableInRange({ image, module, symbols }: Subject): Finding[] {
-  // Sections tell variables from constants even where a linker put both into one writable segment.
-  const regions = image.sections.length > 0 ? image.sections : image.segments;
-  const parts = hashedSpans(module, (range) => range.writableByDesign).flatMap((span) =>
+type Part = AddressRange & { readonly name: string };
+
+function writableParts({ format, sections, segments, relro }: Image, span: AddressRange): Part[] {
+  const partsOf = (regions: readonly (Section | Segment)[]): Part[] =>
     regions
       .filter((region) => region.writable && overlaps(region, span))
-      .map((region) => ({ name: region.name, ...intersection(region, span) })),
+      .map((region) => ({ name: region.name, ...intersection(region, span) }))
+      .filter(({ start, end }) => !relro || start < relro.start || end > relro.end);
+  if (sections.length === 0) return partsOf(segments);
+  const named = partsOf(sections);
+  if (named.length > 0 || format !== 'elf') return named;
+  // An ELF section header cannot make data constant. But where a linker put everything, code too, into one
+  // writable segment, nothing else tells variables from constants.
+  return partsOf(segments.filter(({ executable }) => !executable));
+}
+
+/** A variable in a range passes until something sets it before the check. */
+export function writableInRange({ image, module, symbols }: Subject): Finding[] {
+  const parts = hashedSpans(module, (range) => range.writableByDesign).flatMap((span) =>
+    writableParts(image, span),
   );
   if (parts.length === 0) return [];
 

@@ -19,7 +19,7 @@ import {
   SHT_SYMTAB,
   type Headers,
 } from './headers.js';
-import { placeObjectSections, readSegments } from './layout.js';
+import { placeObjectSections, readSegments, relroOf } from './layout.js';
 import { elfLoaderView, loadedSymbols } from './loader.js';
 import { describeMachine, EM_PPC64 } from './machines.js';
 import { readModuleSignature } from './module-signature.js';
@@ -93,6 +93,7 @@ export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
     segments,
     sections: readSections(headers, debugOnly, damage, refutedSections),
     refutedSections,
+    relro: relroOf(headers),
     placement: { base: type === ET_REL ? 0n : base, moves: mobility(type, kind, base) },
     entryPoint: type === ET_REL || entry === 0n ? undefined : entry,
     usesFunctionDescriptors: usesFunctionDescriptors(headers),

@@ -1,4 +1,4 @@
-import type { Segment } from '../image/image.js';
+import type { AddressRange, Segment } from '../image/image.js';
 import { spanAt } from '../image/memory.js';
 import { alignUp, arrangeSegments, checkSegments } from '../image/segments.js';
 import { malformed } from '../io/errors.js';
@@ -8,6 +8,7 @@ import {
   PF_R,
   PF_W,
   PF_X,
+  PT_GNU_RELRO,
   PT_LOAD,
   SHF_EXECINSTR,
   SHF_WRITE,
@@ -70,4 +71,9 @@ function loadSegments({ programs, reader }: Headers, debugOnly: boolean): Segmen
 export function readSegments(headers: Headers, debugOnly: boolean): Segment[] {
   const segments = headers.type === ET_REL ? objectSegments(headers) : loadSegments(headers, debugOnly);
   return arrangeSegments(headers.reader, segments);
+}
+
+export function relroOf({ programs }: Headers): AddressRange | undefined {
+  const header = programs.findLast(({ type }) => type === PT_GNU_RELRO);
+  return header && { start: header.address, end: header.address + header.memorySize };
 }

@@ -1,14 +1,17 @@
 import { constructorLists, readFunctionTables, type FunctionTable } from '../image/function-tables.js';
 import type { Image } from '../image/image.js';
 import { lazy } from '../image/lazy.js';
-import type { Initializers, LoaderView } from '../image/loader.js';
+import { LIMITS } from '../image/limits.js';
+import { matchesAny, type Initializers, type LoaderView } from '../image/loader.js';
 import { entrySource, symbolTable } from '../image/symbols.js';
+import { checkLimit } from '../io/errors.js';
 import type { Dynamic } from './dynamic.js';
 import type { Headers } from './headers.js';
 import { dynamicRelocations } from './relocations.js';
 import { dynamicSymbols, type ElfSymbols } from './symbols.js';
 
 const DF_SYMBOLIC = 0x2n;
+const SYMBOLIC_ONLY = Object.assign(() => true, { symbolicOnly: true });
 const ARRAY_TAGS = ['PREINIT_ARRAY', 'INIT_ARRAY'] as const;
 const ARRAY_SECTIONS = ['.preinit_array', '.init_array'];
 
@@ -46,13 +49,29 @@ export function loadedSymbols(headers: Headers, dynamic: Dynamic | undefined): E
   return dynamicSymbols(headers, dynamic, dynamic.symbolCount());
 }
 
+function importedNames(
+  headers: Headers,
+  dynamic: Dynamic | undefined,
+  symbols: ElfSymbols | undefined,
+  fragments: readonly string[] | undefined,
+): string[] {
+  if (!dynamic || !symbols) return [];
+  if (symbols.entries.size > symbols.entrySize) return symbols.undefinedNames(fragments);
+  // Where nothing is exported, GNU ld's hash table counts no symbol, and only the relocations lead to them.
+  const names = new Set<string>();
+  for (const { kind, symbol } of dynamicRelocations(headers, dynamic, SYMBOLIC_ONLY)) {
+    if (kind === 'internal' || symbol === undefined || !matchesAny(symbol, fragments)) continue;
+    checkLimit('imports', names.add(symbol).size, LIMITS.imports);
+  }
+  return [...names];
+}
+
 function* interposableNames(
   headers: Headers,
   dynamic: Dynamic,
 ): Generator<{ name: string; address: bigint }> {
   if (dynamic.get('SYMBOLIC') !== undefined || (dynamic.get('FLAGS') ?? 0n) & DF_SYMBOLIC) return;
-  const sieve = Object.assign(() => true, { symbolicOnly: true });
-  for (const { symbol: name, target: address } of dynamicRelocations(headers, dynamic, sieve)) {
+  for (const { symbol: name, target: address } of dynamicRelocations(headers, dynamic, SYMBOLIC_ONLY)) {
     if (name !== undefined && address !== undefined) yield { name, address };
   }
 }
@@ -66,7 +85,7 @@ export function elfLoaderView(
   return {
     libraryName: () => dynamic()?.names('SONAME').at(-1),
     neededLibraries: () => dynamic()?.names('NEEDED') ?? [],
-    imports: (fragments) => (symbols()?.undefinedNames(fragments) ?? []).map((name) => ({ name })),
+    imports: (fragments) => importedNames(headers, dynamic(), symbols(), fragments).map((name) => ({ name })),
     exports: symbolTable(() => {
       const table = symbols();
       return table ? [entrySource(table)] : [];

@@ -119,6 +119,8 @@ export interface Image {
   readonly sections: readonly Section[];
   /** Those that are left out because the loader's tables contradict them. Only for saying so. */
   readonly refutedSections?: readonly Section[];
+  /** Writable memory that the loader makes read-only once it has relocated it. */
+  readonly relro?: AddressRange | undefined;
   readonly placement: Placement;
   readonly entryPoint: bigint | undefined;
   /** A pointer to a function points at its entry point and TOC pointer (ppc64 ELFv1). */

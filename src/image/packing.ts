@@ -1,5 +1,5 @@
 import type { Image } from './image.js';
-import { contains } from './memory.js';
+import { contains, searchMemory, take } from './memory.js';
 
 /** A packed program holds its own bytes compressed, and code that unpacks them when it starts. */
 
@@ -37,12 +37,16 @@ function startsBesideEmptyCode({ format, segments: [, empty, packed], entryPoint
   return areWritableCode && empty.fileSize === 0 && contains(packed, entryPoint);
 }
 
-export function isPackedWithUpx(image: Image): boolean {
-  const { reader, kind, debugOnly } = image;
-  if (kind === 'object' || debugOnly) return false;
-  if (startsBesideEmptyCode(image)) return true;
+function hasUpxHeader({ reader }: Image): boolean {
   const head = reader.bytes(0, Math.min(HEAD_SIZE, reader.size), 'the start of the file');
   if (hasPackHeader(head) || hasLoaderInfo(head)) return true;
   const tailSize = Math.min(TAIL_SIZE, reader.size);
   return hasPackHeader(reader.bytes(reader.size - tailSize, tailSize, 'the end of the file'));
+}
+
+export function isPackedWithUpx(image: Image): boolean {
+  if (image.kind === 'object' || image.debugOnly) return false;
+  if (startsBesideEmptyCode(image)) return true;
+  // Anyone can append a header, so the magic number has to be among the loaded bytes too.
+  return hasUpxHeader(image) && take(searchMemory(image, Buffer.from(UPX_MAGIC)), 1).length > 0;
 }
