@@ -18,6 +18,17 @@ interface Settings extends EmbedOptions {
   readonly quiet: boolean;
 }
 
+/** Errors that writing the side files cures. A dry run reports them, and fails only where a real one would. */
+const CURED = ['side-file-rejected', 'covered-file-fails', 'library-path-differs'];
+
+function withoutCured(report: EmbedReport): EmbedReport {
+  const modules = report.modules.map((module) => ({
+    ...module,
+    findings: module.findings.filter(({ code }) => !CURED.includes(code)),
+  }));
+  return { ...report, modules };
+}
+
 function describeEdit({ offset, length, purpose, before, after }: EditReport): string[] {
   return [`  ${purpose}: ${length} bytes at offset ${hex(offset)}`, `    - ${before}`, `    + ${after}`];
 }
@@ -72,7 +83,7 @@ function embedFile(path: string, settings: Settings): number {
     printFindings(report, settings);
   }
   printWarnings(report);
-  return hasFailingFinding(report) ? EXIT.failed : EXIT.ok;
+  return hasFailingFinding(settings.dryRun ? withoutCured(report) : report) ? EXIT.failed : EXIT.ok;
 }
 
 export const command = defineCommand({

@@ -57,6 +57,17 @@ describe('where the configuration is found', () => {
     expect(verdict(at(name), { root: at() })).toBe('mismatch changed-after-digest');
   });
 
+  test('two that disagree prove nothing', () => {
+    const name = 'usr/lib/ossl-modules/fips.so';
+    const at = system({
+      [name]: FIPS,
+      'etc/ssl/fipsmodule.cnf': cnf(FIPS),
+      'etc/pki/tls/fipsmodule.cnf': cnf(Buffer.of()),
+    });
+    expect(verdict(at(name))).toBe('undetermined');
+    expect(verdict(at(name), { config: at('etc/ssl/fipsmodule.cnf') })).toBe('valid');
+  });
+
   test('the one that openssl.cnf includes is in force', () => {
     const at = system({
       'usr/lib/ossl-modules/fips.so': FIPS,

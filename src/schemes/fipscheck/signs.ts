@@ -18,7 +18,7 @@ export function usesChecker({ loader }: Image): boolean {
 export function mayHold(image: Image, options: Pick<SchemeOptions, 'place'>): boolean {
   const isElf = image.format === 'elf' && image.kind !== 'object';
   if (isElf && (usesChecker(image) || isOldLibcrypto(image))) return true;
-  const place = isElf || image.format === 'pe' ? placeIfAny(options) : undefined;
+  const place = isElf || image.format === 'pe' || image.format === 'raw' ? placeIfAny(options) : undefined;
   if (!place) return false;
   if (hasKernelSideFile(place)) return true;
   if (!isElf) return false;

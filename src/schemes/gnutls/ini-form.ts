@@ -6,7 +6,7 @@ import type { Place, TreePath } from '../../tree/tree.js';
 import type { Expectation, Finding, Module, SideFile } from '../module.js';
 import { computeDigest } from '../recipe.js';
 import { coveredFile, coveredFindings } from '../side-files/covered.js';
-import { editedSideFile, missingSideFile, rejectedSideFile } from '../side-files/findings.js';
+import { editedSideFile, listed, missingSideFile, rejectedSideFile } from '../side-files/findings.js';
 import { encodingOddities } from '../side-files/hex-file.js';
 import { UNKNOWN_KEY } from '../side-files/key-choice.js';
 import {
@@ -91,7 +91,7 @@ function fileFindings({ file, content, fault }: Stored, members: readonly Member
   if (fault !== undefined) return [rejectedSideFile(file, fault)];
   const lacking = members.filter(({ entry }) => !entry.hmac).map(({ soname }) => soname);
   if (lacking.length > 0)
-    return [rejectedSideFile(file, `has no hmac of 64 hex digits for ${lacking.join(' and ')}`)];
+    return [rejectedSideFile(file, `has no hmac of 64 hex digits for ${listed(lacking)}`)];
   const isUpperCase = /^hmac *[=:] *[\da-f]*[A-F]/m.test(content.toString('latin1'));
   return editedSideFile(
     file,

@@ -2,6 +2,7 @@ import type { Image } from '../../image/image.js';
 import { resolveFile } from '../../tree/resolve.js';
 import type { Place, TreePath } from '../../tree/tree.js';
 import type { CoveredFile } from '../module.js';
+import { listed } from '../side-files/findings.js';
 import { folderOf, inFolder, readingNeighbour } from '../side-files/lookup.js';
 import { fileOf, textsFrom } from '../side-files/text.js';
 import { hmacOfNeighbour } from '../side-files/whole-file.js';
@@ -56,7 +57,7 @@ export function absentLibrary({ tree, path }: Place, soname: string, stored?: Bu
 export function describeAbsent(sonames: readonly string[]): string | undefined {
   if (sonames.length === 0) return undefined;
   return (
-    `GnuTLS also checks ${sonames.join(' and ')}, which could not be found; give the whole system with --root, ` +
+    `GnuTLS also checks ${listed(sonames)}, which could not be found; give the whole system with --root, ` +
     'or put them beside it'
   );
 }

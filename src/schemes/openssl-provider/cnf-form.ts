@@ -1,7 +1,7 @@
 import type { Image } from '../../image/image.js';
 import type { Expectation, Finding, Module, Recipe, SchemeOptions } from '../module.js';
 import { computeDigest } from '../recipe.js';
-import { editedSideFile, missingSideFile, rejectedSideFile, staleSideFile } from '../side-files/findings.js';
+import { editedSideFile, missingSideFile, rejectedSideFile } from '../side-files/findings.js';
 import { folderOf, inFolder, readSideFile, shown, sideFileAt } from '../side-files/lookup.js';
 import { fileRecipe, unproven, wholeFile, withCause } from '../side-files/whole-file.js';
 import { MODULE_MAC, moduleMacs, parseCnf, parseMac, withModuleMac, type Setting } from './cnf.js';
@@ -84,6 +84,13 @@ export function cnfForm(image: Image, options: SchemeOptions, version: string | 
   if (!file) return { ...unproven(range, NO_CONFIGURATION), recipe, findings: found.findings };
   const { cnf } = file;
   const fitting = settingFor(file, digest);
+  const rival = candidates.find(
+    (other) => other.isOwn && other.isIncluded === file.isIncluded && !settingFor(other, digest),
+  );
+  if (fitting && rival) {
+    const missing = `${shown(file)} fits the provider and ${shown(rival)} does not; name the one in force with --config`;
+    return { ...unproven(range, missing), recipe };
+  }
   const setting = fitting ?? moduleMacs(cnf)[0];
   if (setting?.value.includes('$')) {
     const missing = `the ${MODULE_MAC} in ${shown(file)} is made from a variable; write out its value`;
@@ -91,9 +98,6 @@ export function cnfForm(image: Image, options: SchemeOptions, version: string | 
   }
   const [expectation, findings] = judge(file, setting, digest);
   const readsInstallPair = setting && /^3\.[0-3]\./.test(version ?? '');
-  const rivals = fitting
-    ? candidates.filter((other) => other.isOwn && other.isIncluded === file.isIncluded)
-    : [];
   return withCause(image, {
     ranges: [],
     fileRanges: [range],
@@ -105,7 +109,6 @@ export function cnfForm(image: Image, options: SchemeOptions, version: string | 
       ...found.findings,
       ...findings,
       ...(readsInstallPair ? installFindings(file, cnf, setting.section, found.key) : []),
-      ...rivals.filter((other) => !settingFor(other, digest)).map(staleSideFile),
     ],
     writes(_, copy) {
       const { place, exists } =

@@ -11,7 +11,16 @@ export const CNF_NAME = 'fipsmodule.cnf';
 
 const MODULE_FOLDER = /^(.*?)(?:\/(?:lib(?:32|64)?|bin)(?:\/[^/]+-[^/]+-[^/]+)?)?\/ossl-modules[^/]*$/i;
 /** OPENSSLDIR, from the prefix of an installation and from the root of a system. */
-const UNDER_PREFIX = ['/ssl', '/openssl', '/etc/ssl', '/etc/openssl', '/lib/ssl', '', '/../Common Files/SSL'];
+const UNDER_PREFIX = [
+  '/ssl',
+  '/openssl',
+  '/etc/ssl',
+  '/etc/openssl',
+  '/lib/ssl',
+  '/lib/ssl-3',
+  '',
+  '/../Common Files/SSL',
+];
 const UNDER_ROOT = ['/etc/pki/tls', '/etc/ssl', '/usr/lib/ssl', '/usr/local/ssl'];
 const SYSTEM_LIBRARIES = ['/usr/lib64', '/usr/lib'];
 

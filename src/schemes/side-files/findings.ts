@@ -5,10 +5,14 @@ import { shown } from './lookup.js';
 
 export const ORDER_OF_STEPS = 'strip and sign first, and embed last';
 
+export function listed(items: readonly string[]): string {
+  return [items.slice(0, -1).join(', '), items.at(-1)].filter(Boolean).join(' and ');
+}
+
 /** `symptom` is what happens on a host in FIPS mode. */
-export function missingSideFile(file: SideFile, symptom: string, cure = 'or run `incorekit embed`'): Finding {
+export function missingSideFile(file: SideFile, symptom: string): Finding {
   const state = file.exists ? 'is empty' : 'is missing';
-  const message = `${shown(file)} ${state}, so on a host in FIPS mode ${symptom}. Ship the file that came with it, ${cure}`;
+  const message = `${shown(file)} ${state}, so on a host in FIPS mode ${symptom}. Ship the file that came with it, or run \`incorekit embed\``;
   return { code: 'side-file-missing', severity: 'info', message };
 }
 
@@ -20,7 +24,7 @@ export function rejectedSideFile(file: SideFile, fault: string): Finding {
 
 export function editedSideFile(file: SideFile, oddities: readonly string[], reader: string): Finding[] {
   if (oddities.length === 0) return [];
-  const message = `${shown(file)} has ${oddities.join(' and ')}, which ${reader} accepts`;
+  const message = `${shown(file)} has ${listed(oddities)}, which ${reader} accepts`;
   return [{ code: 'side-file-edited', severity: 'info', message }];
 }
 

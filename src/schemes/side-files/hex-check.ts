@@ -1,6 +1,6 @@
 import type { Place } from '../../tree/tree.js';
 import type { Expectation, Finding, SideFile, Writes } from '../module.js';
-import { editedSideFile, missingSideFile, rejectedSideFile, staleSideFile } from './findings.js';
+import { editedSideFile, listed, missingSideFile, rejectedSideFile, staleSideFile } from './findings.js';
 import { formatHexFile, parseHexFile, type Dialect, type HexFile } from './hex-file.js';
 import {
   distinct,
@@ -75,7 +75,7 @@ function fits(file: StoredHex, digest: Buffer): boolean {
 function describeFault({ digest, oddities }: StoredHex, computed: Buffer, { reader }: Dialect): string {
   if (digest?.length !== computed.length) return `does not hold ${2 * computed.length} hex digits`;
   const value = digest.equals(computed) ? 'the right digest, but' : 'another digest, and';
-  return `holds ${value} has ${oddities.join(' and ')}, which ${reader} does not accept`;
+  return `holds ${value} has ${listed(oddities)}, which ${reader} does not accept`;
 }
 
 function missingName(file: SideFile): Finding {

@@ -14,6 +14,7 @@ import { embed, verify } from '../../../src/index.js';
 import { writeElf } from '../../schemes/side-files/elf.js';
 import { library, mac, OPENSSL, system, text, type Files } from '../../schemes/side-files/samples.js';
 import { corpusBytes } from '../../support/files.js';
+import { incorekit } from '../../support/run.js';
 
 const GMP = library('libgmp.so.10');
 const SSH = writeElf({ needed: ['libfipscheck.so.1'], imports: ['FIPSCHECK_verify'] }).bytes;
@@ -52,6 +53,16 @@ test('a dry run shows the change and makes none', () => {
     sideFiles: { length: 1 },
   });
   expect(text(at('.libgmp.so.10.hmac'))).toBe(STALE);
+});
+
+test('the command shows the lines that a dry run would change, and does not fail for what embed cures', () => {
+  const at = stale({ '.libgmp.so.10.hmac': 'garbled\n' });
+  expect(incorekit('embed', '--dry-run', at('libgmp.so.10'))).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining(
+      `would rewrite ${at('.libgmp.so.10.hmac')}\n    - garbled\n    + ${mac(GMP)}\n`,
+    ),
+  });
 });
 
 test("its digest covers the one that goes into the file's own slot", () => {
