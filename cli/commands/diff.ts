@@ -4,6 +4,7 @@ import { JSON_OPTION, SELECTION_OPTIONS } from '../options.js';
 import { printJson } from '../output.js';
 import { reportFailure } from '../reports.js';
 import { EXIT } from '../status.js';
+import { comparesAnObject, objectDiffLines } from '../views/diff-object.js';
 import { diffLines } from '../views/diff.js';
 import { printLines } from '../views/terminal.js';
 
@@ -32,6 +33,7 @@ export const command = defineCommand({
   examples: [
     ['build/libcrypto.so /usr/lib/libcrypto.so', 'See what installing changed'],
     ['--max-runs 100 old.dll new.dll', 'List more of the differences'],
+    ['fipscanister.o app', 'See whether the module is this object, linked'],
   ],
   run([a, b = ''], options) {
     let report: DiffReport;
@@ -47,6 +49,8 @@ export const command = defineCommand({
       return reportFailure({ a, b }[error.side], error, options.json);
     }
     if (options.json) printJson(report);
+    else if (comparesAnObject(report))
+      printLines(objectDiffLines(report, options['max-runs'] ?? RUNS_FOR_A_PERSON));
     else printLines(diffLines(report));
     return BY_STATUS[report.status];
   },

@@ -4,7 +4,7 @@ import type { Image } from '../image/image.js';
 import type { Relocatable } from '../image/relocatable.js';
 import { checkLimit, IncorekitError } from '../io/errors.js';
 import { Reader } from '../io/reader.js';
-import { memorySource } from '../io/source.js';
+import { memorySource, type ByteSource } from '../io/source.js';
 import { readMachORelocatable } from '../macho/relocatable.js';
 import { readCoffRelocatable } from '../pe/relocatable.js';
 import { arEntries, isAr } from '../tree/formats/ar.js';
@@ -57,22 +57,24 @@ export function parseCanister(bytes: Buffer): Slices {
 /** A run gives the same canister for every file, so the last one is kept. */
 let last: { readonly bytes: Buffer; readonly slices: Slices } | undefined;
 
-function load(input: Input): NonNullable<typeof last> {
-  return withSource(input, (source) => {
-    checkLimit('bytes', source.size, MAX_SIZE);
-    const content = new Reader(source).bytes(0, source.size, 'the object');
-    if (last?.bytes.equals(content)) return last;
-    // The caller may change its array later.
-    const bytes = Buffer.from(content);
-    return (last = { bytes, slices: parseCanister(bytes) });
-  });
+function loadFrom(source: ByteSource): NonNullable<typeof last> {
+  checkLimit('bytes', source.size, MAX_SIZE);
+  const content = new Reader(source).bytes(0, source.size, 'the object');
+  if (last?.bytes.equals(content)) return last;
+  // The caller may change its array later.
+  const bytes = Buffer.from(content);
+  return (last = { bytes, slices: parseCanister(bytes) });
+}
+
+export function parseCanisterIn(source: ByteSource): Slices {
+  return loadFrom(source).slices;
 }
 
 export function readCanister(input: Input): Slices {
-  return explained('the canister', () => load(input).slices);
+  return explained('the canister', () => withSource(input, loadFrom).slices);
 }
 
 /** The content of a canister that is known to be readable, so that all threads of a scan have the same one. */
 export function canisterContent(input: Input): Uint8Array {
-  return explained('the canister', () => load(input).bytes);
+  return explained('the canister', () => withSource(input, loadFrom).bytes);
 }

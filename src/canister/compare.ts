@@ -6,7 +6,8 @@ import type { Canister } from './canister.js';
 import { Destinations } from './destinations.js';
 import { fillGaps, unaccounted } from './gaps.js';
 import { judgeInside, leadsStraightThere, routeInside } from './inside.js';
-import { linkerOf } from './linkers/index.js';
+import { describeTarget, linkerOf } from './linkers/index.js';
+import { judgeLoaderWrites } from './loader.js';
 import { followOutside, Outside } from './outside.js';
 import { Placement } from './placement.js';
 import { Remarks } from './remarks.js';
@@ -54,7 +55,7 @@ export function compareLinked({ image, module, symbols }: Audited, canister: Can
   const remarks = new Remarks(canister, hashed);
   const linker = linkerOf(image);
   if (!linker) {
-    remarks.doubt(undefined, `what linkers do to ${image.format} objects for ${image.arch} is not known`);
+    remarks.doubt(undefined, `the relocations of ${describeTarget(image)} cannot be followed`);
     return remarks.report();
   }
   const slots = [module.slot ?? [], module.shadowSlots ?? []]
@@ -68,7 +69,7 @@ export function compareLinked({ image, module, symbols }: Audited, canister: Can
     const what = `the hashed ${range.name} (${lengthOf(range)} bytes at ${hex(range.start)})`;
     remarks.differ(
       place,
-      place ? `is where ${what} parts from the object's` : `${what} is not in the object`,
+      place ? `is the first of many differences in ${what}` : `${what} is not in the object`,
     );
   }
   if (strange.length > 0) return remarks.report();
@@ -79,6 +80,7 @@ export function compareLinked({ image, module, symbols }: Audited, canister: Can
   const destinations = new Destinations(placement);
   const unnamed = judgeReferences(placement, destinations);
   judgeGaps(placement, destinations);
+  judgeLoaderWrites(placement);
   const bytes = placement.layout.ranges().reduce((sum, range) => sum + lengthOf(range), 0);
   return remarks.report({ bytes, relocations: placement.references.count, unnamed });
 }

@@ -4,6 +4,7 @@ import type { SchemeName } from '../schemes/index.js';
 import type { Canister, Slices } from './canister.js';
 import { compareLinked } from './compare.js';
 import { Remarks } from './remarks.js';
+import { describeTarget } from './linkers/index.js';
 import type { CanisterReport } from './report.js';
 
 export interface Candidate extends Subject {
@@ -40,10 +41,12 @@ export function compareWithCanister(candidate: Candidate, slices: Slices): Canis
   const remarks = new Remarks(canister ?? slices[0], []);
   const wanted = canister && schemeOf(canister);
   if (!canister) {
-    const targets = slices.map(({ target }) => `${target.format} for ${target.arch}`).join(' and ');
-    remarks.differ(undefined, `it is ${image.format} for ${image.arch}, and the object is ${targets}`);
+    const targets = slices.map(({ target }) => describeTarget(target)).join(' and ');
+    remarks.differ(undefined, `it is ${describeTarget(image)}, and the object is ${targets}`);
   } else if (wanted !== undefined && wanted !== scheme) {
     remarks.differ(undefined, `its scheme is ${scheme}, and the object's is ${wanted}`);
+  } else if (image.kind === 'object') {
+    remarks.doubt(undefined, 'it is not linked yet; give the program or library that is linked from it');
   } else if (!digest || hashedSpans(module).length === 0) {
     remarks.doubt(undefined, 'its hashed ranges are not known');
   } else {

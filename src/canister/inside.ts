@@ -24,12 +24,17 @@ export function leadsStraightThere(placement: Placement, reference: Reference): 
   );
 }
 
+/** An incremental link of a PE file gives a function the address of its entry in a table of jumps. */
+function mayPassStubs({ subject }: Placement, { isBranch, symbol, addend }: Reference): boolean {
+  return isBranch || (subject.image.format === 'pe' && symbol.kind === 'function' && addend === 0n);
+}
+
 /** `undefined` if the reference holds only a part of an address. */
 export function routeInside(placement: Placement, reference: Reference): Route | undefined {
   const { value, isBranch } = reference;
   if ('kind' in value) return { stops: [], end: value, isOpaque: false, spans: [] };
   if (!isExact(value)) return undefined;
-  if (isBranch) return placement.route(reference, value.from);
+  if (mayPassStubs(placement, reference)) return placement.route(reference, value.from);
   // An x86 field is 4 bytes short of its target, for which the addend makes up.
   const address = placement.addresses.wrap(
     value.from - (reference.symbol.kind === 'section' ? 0n : reference.addend),
@@ -44,7 +49,9 @@ function describeTarget({ subject: { canister } }: Placement, { symbol }: Refere
     return `the string ${JSON.stringify(text)}`;
   }
   if (target.part.isMerged) return `a constant of ${section.name}`;
-  return symbol.kind === 'section' || symbol.name.startsWith('.L') ? canister.describe(target) : symbol.name;
+  return symbol.kind === 'section' || symbol.name.startsWith('.L') || !symbol.name
+    ? canister.describe(target)
+    : symbol.name;
 }
 
 /** For a reference that does not lead straight to its target. */
@@ -55,13 +62,15 @@ export function judgeInside(placement: Placement, destinations: Destinations, re
   const expected = expectedBy(placement, reference);
   const whole = routeInside(placement, reference);
   const route = whole && destinations.trim(whole);
-  if (isBranch && expected !== undefined && route?.stops.includes(expected))
+  if (mayPassStubs(placement, reference) && expected !== undefined && route?.stops.includes(expected))
     return destinations.accept(route);
 
   const wanted = describeTarget(placement, reference, target);
   const found = route && `${verbOf(reference)} ${destinations.describe(route.end)}`;
   if (isBranch && route?.isUnclear) {
     remarks.doubt(place, `${found}, which may be a stub for ${wanted} but cannot be followed`);
+  } else if (route?.end.kind === 'import' && route.end.name === symbol.name) {
+    remarks.doubt(place, `leaves it to the loader to find ${symbol.name}`);
   } else if (expected === undefined && vague.has(target.part)) {
     remarks.doubt(place, `holds only a part of the address of ${wanted}`);
   } else if (symbol.binding === 'weak' || (expected === undefined && target.part.section.replaceable)) {

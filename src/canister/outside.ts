@@ -144,7 +144,10 @@ export class Outside {
     const importName =
       end.kind === 'import' && !end.name.startsWith('#') ? plainName(this.image, end.name) : undefined;
     const isAbsent = binding === 'weak' && end.kind === 'address' && end.address === 0n;
-    if (importName === wanted || definitions.some((symbol) => this.isAt(symbol, { ...lead, route }))) {
+    // No loader reads the other names, so they cannot stand in for an import.
+    const isNamed =
+      !this.imports().has(wanted) && definitions.some((symbol) => this.isAt(symbol, { ...lead, route }));
+    if (importName === wanted || isNamed) {
       this.destinations.accept(route);
     } else if (isAbsent && definitions.length === 0) {
       return true;

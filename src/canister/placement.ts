@@ -72,7 +72,7 @@ export class Placement {
     this.layout.put(part, base);
     for (const run of fit.runs) {
       const [ours, theirs] = [showBytes(original.bytes, run), showBytes(linked.bytes, run)];
-      this.remarks.differ(placeAt(run.from), `has ${theirs} where the object has ${ours}`);
+      this.remarks.differInContent(placeAt(run.from), `has ${theirs} where the object has ${ours}`);
     }
     // In other code, the relocations' places hold nothing worth following.
     if (!isRecognisable(fit)) return;

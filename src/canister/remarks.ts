@@ -15,6 +15,7 @@ type Where = Place | { readonly address: bigint } | undefined;
 interface Remark {
   readonly where: Where;
   readonly message: string;
+  readonly isContent?: boolean;
 }
 
 const MAX_LISTED = 100;
@@ -31,6 +32,11 @@ export class Remarks {
 
   differ(where: Where, message: string): void {
     this.differences.push({ where, message });
+  }
+
+  /** Listed first: code that has grown also moves the targets of many references. */
+  differInContent(where: Where, message: string): void {
+    this.differences.push({ where, message, isContent: true });
   }
 
   doubt(where: Where, message: string): void {
@@ -53,15 +59,15 @@ export class Remarks {
   }
 
   private list(remarks: readonly Remark[]): CanisterRemark[] {
-    const order = ({ where }: Remark): bigint => where?.address ?? -1n;
-    const sorted = remarks.toSorted((a, b) => Number(order(a) - order(b)));
-    const [hashed, others] = [true, false].map((is) =>
-      sorted.filter(({ where }) => this.isHashed(where) === is),
-    );
-    return [hashed ?? [], others ?? []]
-      .flat()
+    return remarks
+      .map((remark) => ({
+        remark,
+        rank: (this.isHashed(remark.where) ? 0 : 2) + (remark.isContent ? 0 : 1),
+        address: remark.where?.address ?? -1n,
+      }))
+      .sort((a, b) => a.rank - b.rank || Number(a.address - b.address))
       .slice(0, MAX_LISTED)
-      .map((remark) => this.describe(remark));
+      .map(({ remark }) => this.describe(remark));
   }
 
   report(totals: Partial<Pick<CanisterReport, 'bytes' | 'relocations' | 'unnamed'>> = {}): CanisterReport {

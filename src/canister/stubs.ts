@@ -40,6 +40,8 @@ const REGISTER_MARK = 0xdead_0000n;
 const POINTER_MARK = 0xfeed_0000n;
 
 const PPC_COUNT_REGISTER = 33;
+/** mold's stubs pass the loader an index with it. */
+const S390_LGFI_R0 = 0xc001;
 /** `cmpldi r2,0; bnectr+`. */
 const GUARDED_JUMP = [0x28220000, 0x4ce20420];
 
@@ -115,8 +117,15 @@ class WatchedMachine extends Machine {
   }
 }
 
-/** A thread-safe ppc64 ELFv1 stub jumps only once its slot is bound, and else goes to the loader to bind it. */
+/**
+ * Knows two things that only stubs have. One is the jump of a thread-safe ppc64 ELFv1 stub, which is not taken
+ * until the loader has bound the slot.
+ */
 function step(machine: Machine): Flow {
+  if (machine.space.image.cpu === 's390' && machine.seek() && machine.code(0, 2, false) === S390_LGFI_R0) {
+    machine.advance(6);
+    return { kind: 'next' };
+  }
   const isGuardedJump =
     machine.space.image.usesFunctionDescriptors &&
     machine.seek() &&

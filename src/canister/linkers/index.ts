@@ -36,3 +36,14 @@ export function linkerOf({ format, cpu, layout }: Image): Linker | undefined {
   if (format === 'elf' && layout.wordSize === 4 && (cpu === 'aarch64' || cpu === 's390')) return undefined;
   return LINKERS[format]?.[cpu];
 }
+
+const FORMAT_NAMES: Readonly<Record<Format, string>> = {
+  elf: 'ELF',
+  macho: 'Mach-O',
+  pe: 'COFF',
+  ticoff: 'TI-COFF',
+};
+
+export function describeTarget({ format, arch }: Pick<Image, 'format' | 'arch'>): string {
+  return `${FORMAT_NAMES[format]} for ${arch}`;
+}
