@@ -1,5 +1,5 @@
 import { audit } from '../audit/index.js';
-import { withCanister } from './canister.js';
+import * as canisters from './canister.js'; // deferred
 import { withModules, type FoundModule } from './find-modules.js';
 import type { Image } from '../image/image.js';
 import { addressOfOffset, fileOffsetOf, lengthOf, sectionAt } from '../image/memory.js';
@@ -99,12 +99,10 @@ export function analyzeModule(found: FoundModule, all: readonly FoundModule[] = 
 
 /** Finds and judges every module of `binary`. `use` runs while a symbols file is still open. */
 export function withAnalyses<T>(binary: Binary, options: Options, use: (analyses: Analysis[]) => T): T {
-  return withModules(binary, options, (found) =>
-    use(
-      withCanister(
-        found.map((one) => analyzeModule(one, found)),
-        options.canister,
-      ),
-    ),
-  );
+  return withModules(binary, options, (found) => {
+    const analyses = found.map((one) => analyzeModule(one, found));
+    return use(
+      options.canister === undefined ? analyses : canisters.withCanister(analyses, options.canister),
+    );
+  });
 }

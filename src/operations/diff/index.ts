@@ -5,6 +5,7 @@ import { Reader } from '../../io/reader.js';
 import type { ByteSource } from '../../io/source.js';
 import { withBinary, type Binary } from '../../analysis/open.js';
 import type { Input, Options } from '../../analysis/options.js';
+import * as objects from '../diff-object.js'; // deferred
 import { compareModules } from './modules.js';
 import type { DiffReport, ModuleDiff, ModuleDiffStatus, Pair } from './report.js';
 
@@ -67,6 +68,19 @@ function compareAll({ a, b }: Pair<Side>, maxRuns: number): ModuleDiff[] {
   ];
 }
 
+/** `undefined` unless one file is an object and the other is linked. */
+function compareWithObject(sides: Pair<Side>): ModuleDiff[] | undefined {
+  const [side, both] = (['a', 'b'] as const).filter(
+    (name) => sides[name].binary.images[0]?.kind === 'object',
+  );
+  if (!side || both) return undefined;
+  try {
+    return objects.diffWithObject(sides[side], side === 'a' ? sides.b : sides.a, side);
+  } catch (error) {
+    throw error instanceof IncorekitError ? new DiffInputError(side, error) : error;
+  }
+}
+
 function sameBytes(a: ByteSource, b: ByteSource): boolean {
   if (a.size !== b.size) return false;
   const others = new Reader(b).chunks(0, b.size, 'the file');
@@ -95,7 +109,7 @@ export function diff(inputA: Input, inputB: Input, options: DiffOptions = {}): D
   if (!(maxRuns >= 0)) throw new IncorekitError('usage', `maxRuns must be 0 or more, not ${maxRuns}`);
   return withSide('a', inputA, options, (a) =>
     withSide('b', inputB, options, (b) => {
-      const modules = compareAll({ a, b }, maxRuns);
+      const modules = compareWithObject({ a, b }) ?? compareAll({ a, b }, maxRuns);
       const status = MOST_DIFFERENT_FIRST.find((most) => modules.some((module) => module.status === most));
       return {
         schema: 1,
