@@ -20,8 +20,8 @@ export const PLACEHOLDER_TAIL = 'a2d4c3660fc26a7bf4be39a2d725db2198e9d553bf5c320
 export const SELF_TEST_NAME = 'FIPS integrity test\0';
 /** Since October 2019 the module aborts with this if its text leaves out one of a few functions. */
 export const SPAN_MESSAGE = "FIPS module doesn't span expected symbol";
-/** The module's other start-up messages. Older modules have only the second. */
-export const SELF_TEST_MESSAGES = [SPAN_MESSAGE, '%s failed.\nExpected: '];
+/** What any failed self-test prints, in builds that are not FIPS too. */
+export const FAILURE_MESSAGE = '%s failed.\nExpected: ';
 
 /** In the name of every marker, and of the slot. */
 export const MARKER_STEM = 'BORINGSSL_bcm_';

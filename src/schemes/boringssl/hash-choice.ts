@@ -1,8 +1,8 @@
 import type { Image } from '../../image/image.js';
-import { spanAt } from '../../image/memory.js';
+import { searchMemory, spanAt, take } from '../../image/memory.js';
 import type { Finding } from '../module.js';
 import { isHashed, type Boundary, type SlotPlace } from './boundary.js';
-import { DIGEST_LENGTH, HASH_TITLE, type Hash } from './constants.js';
+import { DIGEST_LENGTH, HASH_TITLE, HASHES, type Hash } from './constants.js';
 import { couldBeDigest, HALF, isBlank, isPlaceholder, isPlaceholderTail, readHalf } from './slot-content.js';
 
 /** Which hash a module uses. From 2019 to 2022 BoringSSL used either, with the same placeholder. */
@@ -10,7 +10,7 @@ import { couldBeDigest, HALF, isBlank, isPlaceholder, isPlaceholderTail, readHal
 export interface HashChoice {
   readonly hash: Hash;
   readonly findings: readonly Finding[];
-  /** Set if the slot's length is not known, so that nothing may be written to it. */
+  /** Set if the slot holds neither digest and its length is not known, so that none can be called right. */
   readonly missing?: string;
 }
 
@@ -19,6 +19,9 @@ interface Clue {
   readonly suggests: Hash | 'nothing' | 'undecided';
   readonly hasNoRoomForSha512?: boolean;
 }
+
+/** FIPS 180-4, sections 4.2.2 and 4.2.3. */
+const FIRST_ROUND_CONSTANTS = { sha256: ['428a2f98', '71374491'], sha512: ['428a2f98d728ae22'] };
 
 const ASSUMED: Finding = {
   code: 'hash-assumed',
@@ -48,6 +51,16 @@ function otherHashMatches(matched: Hash, requested: Hash): Finding {
   };
 }
 
+/** A module cannot use a hash whose round constants it lacks. */
+function onlyHashIn(image: Image): Hash | undefined {
+  const [only, ...others] = HASHES.filter((hash) => {
+    const words = FIRST_ROUND_CONSTANTS[hash].map((word) => Buffer.from(word, 'hex'));
+    const stored = Buffer.concat(image.layout.littleEndian ? words.map((word) => word.reverse()) : words);
+    return take(searchMemory(image, stored), 1).length > 0;
+  });
+  return others.length === 0 ? only : undefined;
+}
+
 function readClue(image: Image, boundary: Boundary, slot: SlotPlace, matched: Hash | undefined): Clue {
   if (matched === 'sha512') return { suggests: 'sha512' };
   const tailAddress = slot.address + BigInt(HALF);
@@ -60,7 +73,7 @@ function readClue(image: Image, boundary: Boundary, slot: SlotPlace, matched: Ha
     return { suggests: 'sha256', hasNoRoomForSha512: true };
   }
   if (matched) return { suggests: matched };
-  if (couldBeDigest(tail)) return { suggests: isLong ? 'sha512' : 'undecided' };
+  if (couldBeDigest(tail)) return { suggests: isLong ? 'sha512' : (onlyHashIn(image) ?? 'undecided') };
   return { suggests: isLong || (isBlank(head) && isBlank(tail)) ? 'nothing' : 'sha256' };
 }
 
@@ -88,6 +101,6 @@ export function chooseHash(
     };
   }
   if (clue.suggests === 'nothing') return { hash: 'sha256', findings: [ASSUMED] };
-  if (clue.suggests === 'undecided') return { hash: 'sha256', findings: [ASSUMED], missing: UNDECIDED };
+  if (clue.suggests === 'undecided') return { hash: 'sha256', findings: [], missing: UNDECIDED };
   return { hash: clue.suggests, findings: [] };
 }

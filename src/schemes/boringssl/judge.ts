@@ -171,14 +171,14 @@ function describe(context: Context, sighting: Sighting): Module {
   }
   if (!matching && recipesBy[choice.hash].length > 1) findings.push(LENGTH_ORDER_ASSUMED);
 
+  if (choice.missing)
+    return { ...known, findings, expectation: { state: 'outdated' }, missing: choice.missing };
   const module = { ...known, recipe, findings } as const;
   if (!slot) return { ...module, ...withoutSlot(image, places, matching && computeDigest(image, matching)) };
   const expectation = expectationAt(image, slot, choice.hash);
   if (expectation.state === 'unpatched') findings.unshift(NOT_EMBEDDED);
   const missing =
-    expectation.state === 'unknown'
-      ? `the file does not hold the slot at ${hex(slot.address)}`
-      : choice.missing;
+    expectation.state === 'unknown' ? `the file does not hold the slot at ${hex(slot.address)}` : undefined;
   return { ...module, expectation, missing, slot: missing ? undefined : slotFor(slot, choice.hash) };
 }
 

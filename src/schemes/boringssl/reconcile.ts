@@ -6,7 +6,7 @@ import { symbolsDisagree, type Disagreement } from '../findings.js';
 import type { Finding } from '../module.js';
 import { adviseOnSymbols } from './advice.js';
 import { isBounded, markersOf, type BoundedSighting, type Sighting, type SlotPlace } from './boundary.js';
-import { MARKER_STEM, SELF_TEST_MESSAGES } from './constants.js';
+import { FAILURE_MESSAGE, MARKER_STEM, SPAN_MESSAGE } from './constants.js';
 import { foreignSlot } from './linker-map.js';
 import type { Search } from './search.js';
 import type { SelfTest } from './self-test.js';
@@ -18,7 +18,7 @@ import { comparedSlot } from './slot.js';
 const MARKER_ROLES = ['text_start', 'text_end', 'rodata_start', 'rodata_end'];
 
 export function hasSelfTestMessage(image: Image): boolean {
-  return SELF_TEST_MESSAGES.some((message) => hasText(image, message));
+  return [SPAN_MESSAGE, FAILURE_MESSAGE].some((message) => hasText(image, message));
 }
 
 /** How many of the addresses that names give are those that the self-test uses. */

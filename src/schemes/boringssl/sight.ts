@@ -1,8 +1,10 @@
+import { functionsReferring } from '../../arch/survey.js';
 import type { Cpu, Image } from '../../image/image.js';
-import { contains } from '../../image/memory.js';
+import { contains, searchMemory, take } from '../../image/memory.js';
 import type { Finding, SchemeOptions } from '../module.js';
 import { adviseOnSymbols } from './advice.js';
 import { isBounded, type Sighting } from './boundary.js';
+import { FAILURE_MESSAGE } from './constants.js';
 import { sightByMap } from './linker-map.js';
 import { sightBySymbols } from './names.js';
 import { withoutCarried } from './reach.js';
@@ -10,7 +12,7 @@ import { disagreementOf, hasSelfTestMessage, likeness, reconcile } from './recon
 import { Search } from './search.js';
 import { sightBySections } from './sections.js';
 import { findSelfTests, type SelfTest, type SelfTests } from './self-test.js';
-import { findTestNames } from './signs.js';
+import { findSpanMessages, findTestNames } from './signs.js';
 import { couldBeDigest, readHalf } from './slot-content.js';
 import { findBypass, findEmptyText, NO_SELF_TEST } from './weak-check.js';
 
@@ -21,7 +23,9 @@ const SEARCHED_CPUS: readonly Cpu[] = ['x86_64', 'aarch64'];
 
 export interface Sighted {
   readonly sighting: Sighting;
-  readonly selfTest: SelfTest | undefined;
+  readonly selfTest?: SelfTest;
+  /** What names say of a module whose self-test was found. */
+  readonly named?: Sighting | undefined;
 }
 
 function withFindings(sighting: Sighting, findings: readonly Finding[]): Sighting {
@@ -79,8 +83,9 @@ function sightByCode(
       ({ sighting }) => isBounded(sighting) && contains(sighting.boundary.text, selfTest.site),
     );
     if (isKnown && !selfTest.boundary) continue;
-    const sighting = reconcile(image, selfTest, paired.get(selfTest), search);
-    if (sighting) sighted.push({ sighting: withFindings(sighting, findBypass(selfTest)), selfTest });
+    const named = paired.get(selfTest);
+    const sighting = reconcile(image, selfTest, named, search);
+    if (sighting) sighted.push({ sighting: withFindings(sighting, findBypass(selfTest)), selfTest, named });
   }
   return sighted;
 }
@@ -101,11 +106,23 @@ function isAnotherModule(image: Image, named: Sighting, byCode: readonly Sighted
   );
 }
 
-function unsearched(image: Image, search: SelfTests, sighted: readonly Sighted[]): Sighted[] {
+/** A scanner or a test may hold the module's messages too, but not all the code that prints them. */
+function usesMessages(image: Image, hasName: boolean): boolean {
+  const older = hasName ? take(searchMemory(image, Buffer.from(FAILURE_MESSAGE)), 1) : [];
+  const messages = [...findSpanMessages(image), ...older];
+  return messages.length > 0 && take(functionsReferring(image, messages), 1).length > 0;
+}
+
+/** A module that only its messages show. */
+function unsighted(image: Image, search: SelfTests, count: number): Sighting[] {
   const names = findTestNames(image).filter(({ isIntact }) => isIntact);
-  if (names.length <= sighted.length || !mayBeMissed(image, search) || !hasSelfTestMessage(image)) return [];
-  const missing = `a module has no symbols, and its self-test was not found; ${adviseOnSymbols(image)}`;
-  return [{ sighting: { missing }, selfTest: undefined }];
+  if (mayBeMissed(image, search)) {
+    const missing = `a module has no symbols, and its self-test was not found; ${adviseOnSymbols(image)}`;
+    return names.length > count && hasSelfTestMessage(image) ? [{ missing }] : [];
+  }
+  if (count > 0 || !usesMessages(image, names.length > 0)) return [];
+  const missing = `the module has no symbols, and no code compares its digest; ${adviseOnSymbols(image)}`;
+  return [{ missing, findings: [NO_SELF_TEST] }];
 }
 
 function addressOf({ sighting, selfTest }: Sighted): bigint {
@@ -124,19 +141,22 @@ export function sightModules(image: Image, options: SchemeOptions): Sighted[] {
   const isUnchecked = image.kind !== 'object' && !mayBeMissed(image, search);
   const byName = others.map((named) => ({
     sighting: withFindings(named, isUnchecked && isBounded(named) ? [NO_SELF_TEST] : []),
-    selfTest: undefined,
   }));
   const strays = left
     .filter((named) => !others.includes(named))
     .flatMap((named) => disagreementOf(named, {}));
 
-  return [...byCode, ...byName, ...unsearched(image, search, [...byCode, ...byName])]
+  const byMessages = unsighted(image, search, byCode.length + byName.length).map((sighting) => ({
+    sighting,
+  }));
+
+  return [...byCode, ...byName, ...byMessages]
     .sort((a, b) => Number(addressOf(a) - addressOf(b)))
-    .map(({ sighting, selfTest }, index) => {
+    .map(({ sighting, ...rest }: Sighted, index) => {
       const empty = isBounded(sighting) ? findEmptyText(sighting.boundary) : [];
       return {
         sighting: withFindings(sighting, [...empty, ...(index === 0 ? strays.slice(0, 1) : [])]),
-        selfTest,
+        ...rest,
       };
     });
 }

@@ -41,13 +41,20 @@ function namesAmong(image: Image, addresses: readonly bigint[]): TestName[] {
   });
 }
 
+/** Only a FIPS build has this message. */
+export function findSpanMessages(image: Image): bigint[] {
+  const message = Buffer.from(SPAN_MESSAGE);
+  const words = findLandmark(image, WORD);
+  if (words.length >= MAX_LANDMARK_HITS) return take(searchMemory(image, message), MAX_LANDMARK_HITS);
+  return words.filter((address) => readMemory(image, address, message.length)?.equals(message));
+}
+
 function searchNames(image: Image): TestName[] {
   const words = findLandmark(image, WORD);
-  if (words.length >= MAX_LANDMARK_HITS) return namesAmong(image, searchHalves(image));
-  const names = namesAmong(image, words);
-  const isSpanMessage = (address: bigint): boolean =>
-    readMemory(image, address, SPAN_MESSAGE.length)?.toString('latin1') === SPAN_MESSAGE;
-  return names.length < words.filter(isSpanMessage).length ? namesAmong(image, searchHalves(image)) : names;
+  const names = words.length < MAX_LANDMARK_HITS ? namesAmong(image, words) : undefined;
+  return names && names.length >= findSpanMessages(image).length
+    ? names
+    : namesAmong(image, searchHalves(image));
 }
 
 const searched = new WeakMap<Image, readonly TestName[]>();
@@ -62,6 +69,7 @@ export function mayHold(image: Image, { symbols, linkerMap }: SchemeOptions): bo
   return (
     linkerMap !== undefined ||
     findTestNames(image).length > 0 ||
+    findSpanMessages(image).length > 0 ||
     image.sections.some(({ name }) => name === CODE_SECTION) ||
     symbols.find([MARKER_STEM]).length > 0
   );

@@ -3,7 +3,8 @@ import { searchMemory, segmentAt, spanAt, take } from '../../image/memory.js';
 import type { FoundBy } from '../module.js';
 import { isHashed, type Boundary, type SlotPlace } from './boundary.js';
 import { PLACEHOLDER_TAIL, PLACEHOLDERS } from './constants.js';
-import { addressReturnedBy, type SelfTest } from './self-test.js';
+import { addressReturnedBy } from './leads.js';
+import type { SelfTest } from './self-test.js';
 import { couldBeDigest, HALF, isBlank, isPlaceholder, isPlaceholderTail, readHalf } from './slot-content.js';
 
 /** Finds the slot where the self-test's comparison could not be followed. */

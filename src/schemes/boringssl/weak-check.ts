@@ -1,9 +1,10 @@
-import { machineAt } from '../../arch/cpus.js';
+import { isaOf } from '../../arch/cpus.js';
 import type { Image } from '../../image/image.js';
 import { lengthOf, segmentAt, spanAt } from '../../image/memory.js';
 import { hex } from '../../io/errors.js';
 import type { Finding } from '../module.js';
 import type { Boundary } from './boundary.js';
+import { moduleMachineAt } from './code/space.js';
 import { runLeaf } from './code/walk.js';
 import { isEntered, startOf } from './reach.js';
 import type { SelfTest } from './self-test.js';
@@ -28,7 +29,7 @@ export const NO_SELF_TEST: Finding = {
 };
 
 function returnsOne(image: Image, address: bigint): boolean {
-  const machine = segmentAt(image, address)?.executable ? machineAt(image, { address }) : undefined;
+  const machine = segmentAt(image, address)?.executable ? moduleMachineAt(image, { address }) : undefined;
   if (!machine) return false;
   const { link, result, returnOffset = 0n } = machine.isa;
   const entry = machine.pc;
@@ -40,7 +41,7 @@ function returnsOne(image: Image, address: bigint): boolean {
 
 /** A `return 1` that was written over the start of the function whose rest begins at `rest`. */
 function findPatch(image: Image, rest: bigint): bigint | undefined {
-  const step = machineAt(image, { address: rest })?.isa.alignment ?? MAX_PATCH_LENGTH;
+  const step = isaOf(image)?.alignment ?? MAX_PATCH_LENGTH;
   const starts = Array.from(
     { length: MAX_PATCH_LENGTH / step },
     (_, index) => rest - BigInt(step * (index + 1)),

@@ -1,19 +1,28 @@
-import { isaOf, machineAt, type Entry } from '../../../arch/cpus.js';
+import { isaOf, type Entry } from '../../../arch/cpus.js';
 import type { Image } from '../../../image/image.js';
 import { contains, segmentAt } from '../../../image/memory.js';
 import type { Boundary } from '../boundary.js';
 import { DIGEST_LENGTH, HASHES, type Hash } from '../constants.js';
 import { argumentLists, passVariable } from './arguments.js';
 import { readMessage, type Message } from './feeds.js';
-import { inOrder, leadingTo, walk, type Step, type Walk } from './walk.js';
+import { moduleMachineAt, moduleSpaceOf } from './space.js';
+import { inOrder, leadingTo, walk, type Step } from './walk.js';
 
 /** Follows the self-test from its entry to its comparison. Nothing is run. */
 
 /** An unoptimised self-test has about 700 instructions, in 3 KiB. */
 const MAX_STEPS = 3000;
 const MAX_STEPS_IN_ALL = 20_000;
-const MAX_DATA_LENGTH = 64;
+/** Each walk after the first knows the pointers that the one before it read. */
+const MAX_ROUNDS = 3;
+const MAX_DATA_LENGTH = 256;
+/** A walk that starts further on may have missed the first range. */
+const MAX_BLIND_SKIP = 64;
+/** From the load of a literal to its use. */
+const MAX_FORMING_STEPS = 64;
 const REACH = 0x3000n;
+/** Up to the comparison, in optimised code. */
+const USUAL_LENGTH = 0x500n;
 
 /** The call `check_test(expected, actual, length, name)`. */
 export interface Comparison {
@@ -54,8 +63,7 @@ export function hashesItself(message: Message | undefined, site: bigint): boolea
   return boundary !== undefined && contains(boundary.text, site);
 }
 
-function read(image: Image, entry: Entry, steps: Walk, name: bigint): Reading | undefined {
-  const ordered = inOrder(steps);
+function read(image: Image, entry: Entry, ordered: readonly Step[], name: bigint): Reading | undefined {
   const firstUse = ordered.findIndex(({ uses }) => uses.includes(name));
   const naming = ordered[firstUse];
   if (!naming) return undefined;
@@ -67,6 +75,18 @@ function read(image: Image, entry: Entry, steps: Walk, name: bigint): Reading | 
   // Other code may use the test's name, but does not hash itself.
   const isCertain = comparison !== undefined || hashesItself(message, naming.site);
   return { entry, message: isCertain ? message : undefined, comparison };
+}
+
+/** An instruction near `wanted`, in the segment and the encoding of the one at `like`. */
+function startBefore(image: Image, like: bigint, wanted: bigint): bigint {
+  const lowest = segmentAt(image, like)?.start ?? 0n;
+  const start = ((wanted > lowest ? wanted : lowest) + 3n) & ~3n;
+  return image.cpu === 'arm' ? start | (like & 1n) : start;
+}
+
+/** A place from which to look for the start of the self-test that uses its name at `site`. */
+export function entryBefore(image: Image, site: bigint): Entry {
+  return { address: startBefore(image, site, site - USUAL_LENGTH) };
 }
 
 /** Finds the entry of the function that uses the test's `name` at `site`, by walking from likely places. */
@@ -81,27 +101,51 @@ class Reader {
     private readonly name: bigint,
   ) {}
 
-  private from(entry: Entry): Reading | undefined {
-    const machine = this.stepsLeft > 0 ? machineAt(this.image, entry) : undefined;
-    if (!machine) return undefined;
+  private walkFrom(entry: Entry): Step[] {
+    const machine = this.stepsLeft > 0 ? moduleMachineAt(this.image, entry) : undefined;
+    if (!machine) return [];
     passVariable(machine);
-    const steps = walk(machine, { start: this.site - REACH, end: this.site + REACH }, MAX_STEPS);
-    this.stepsLeft -= steps.size;
-    for (const { site, end } of steps.values()) this.ends.set(site, end);
-    return read(this.image, entry, steps, this.name);
+    const steps = inOrder(walk(machine, { start: this.site - REACH, end: this.site + REACH }, MAX_STEPS));
+    this.stepsLeft -= steps.length;
+    return steps;
   }
 
-  /** Each walk that does not get to the name is followed by one from the first instruction that it left out. */
+  /** Thumb code keeps constants between its functions. */
+  private cover(steps: readonly Step[], { address }: Entry): void {
+    const thumbBit = this.image.cpu === 'arm' ? address & 1n : undefined;
+    for (const { site, end, reads } of steps) {
+      this.ends.set(site, end);
+      if (thumbBit !== undefined) for (const at of reads) this.ends.set(at | thumbBit, (at | thumbBit) + 4n);
+    }
+  }
+
+  private from(entry: Entry): Reading | undefined {
+    const { image, site, name } = this;
+    for (let round = 1; ; round++) {
+      const steps = this.walkFrom(entry);
+      const isThere = steps.some((step) => step.site <= site && site < step.end);
+      const reading = isThere ? read(image, entry, steps, name) : undefined;
+      const isWhole = reading?.comparison !== undefined && hashesItself(reading.message, site) && round > 1;
+      const isLast = !isThere || isWhole || round === MAX_ROUNDS;
+      if (!isLast && moduleSpaceOf(image).resolve(steps.flatMap(({ reads }) => reads))) continue;
+      this.cover(steps, entry);
+      return reading;
+    }
+  }
+
+  /** Each walk that shows no ranges is followed by one from the first instruction that it left out. */
   private fromOrAfter(first: Entry): Reading | undefined {
     this.ends.clear();
+    let partial: Reading | undefined;
     for (let { address } = first; address <= this.site;) {
       const reading = this.from({ ...first, address });
-      if (reading) return reading;
+      if (reading?.message) return reading;
+      partial ??= reading;
       const tried = address;
       for (let end; (end = this.ends.get(address)) !== undefined && end > address;) address = end;
       if (address === tried) break;
     }
-    return undefined;
+    return partial;
   }
 
   /** A walk that starts in data before the function runs into it with its arguments lost. */
@@ -109,15 +153,10 @@ class Reader {
     const alignment = isaOf(this.image)?.alignment ?? MAX_DATA_LENGTH;
     for (let skipped = alignment; skipped <= MAX_DATA_LENGTH; skipped += alignment) {
       const reading = this.from({ ...first, address: first.address + BigInt(skipped) });
-      if (reading?.message) return reading;
+      if (skipped <= MAX_BLIND_SKIP ? reading?.message : hashesItself(reading?.message, this.site))
+        return reading;
     }
     return undefined;
-  }
-
-  private earliest({ address, tables }: Entry): Entry {
-    const [reach, lowest = 0n] = [this.site - REACH, segmentAt(this.image, this.site)?.start];
-    const start = ((reach > lowest ? reach : lowest) + 3n) & ~3n;
-    return { address: this.image.cpu === 'arm' ? start | (address & 1n) : start, tables };
   }
 
   /** `guess` is where a search took the function to start. It may have begun too early, or too late. */
@@ -126,11 +165,22 @@ class Reader {
     if (hashesItself(near?.message, this.site)) return near;
     const later = near?.message ? near : this.pastData(near?.entry ?? guess);
     if (hashesItself(later?.message, this.site)) return later;
-    const far = this.fromOrAfter(this.earliest(guess));
+    this.stepsLeft = MAX_STEPS_IN_ALL;
+    const far = this.fromOrAfter({
+      ...guess,
+      address: startBefore(this.image, guess.address, this.site - REACH),
+    });
     return far?.message ? far : (later ?? near ?? far);
   }
 }
 
 export function readSelfTest(image: Image, guess: Entry, site: bigint, name: bigint): Reading | undefined {
   return new Reader(image, site, name).read(guess);
+}
+
+/** Whether the few instructions from `site` on form the address `name`. */
+export function formsAddress(image: Image, site: bigint, name: bigint): boolean {
+  const machine = moduleMachineAt(image, { address: site });
+  const steps = machine ? walk(machine, { start: site, end: site + REACH }, MAX_FORMING_STEPS).values() : [];
+  return [...steps].some(({ uses }) => uses.includes(name));
 }

@@ -29,21 +29,27 @@ export interface Step {
   readonly next: bigint[];
   /** The addresses that it forms or reads at. */
   readonly uses: bigint[];
+  readonly reads: bigint[];
   transfer?: Transfer;
 }
 
 /** By site. The first is the entry. */
 export type Walk = ReadonlyMap<bigint, Step>;
 
-function observe(machine: Machine, uses: bigint[]): Machine {
-  machine.observer = (address, access) => access === 'write' || uses.push(address);
+type Uses = Pick<Step, 'uses' | 'reads'>;
+
+function observe(machine: Machine, { uses, reads }: Uses): Machine {
+  machine.observer = (address, access) => {
+    if (access !== 'write') uses.push(address);
+    if (access === 'read') reads.push(address);
+  };
   return machine;
 }
 
 /** The machine after a call to `target`, if that returns to the machine's `pc` with no branch or call. */
-export function runLeaf(machine: Machine, target: Value, uses: bigint[] = []): Machine | undefined {
+export function runLeaf(machine: Machine, target: Value, caller?: Uses): Machine | undefined {
   if (target === undefined) return undefined;
-  const used: bigint[] = [];
+  const used: Uses = { uses: [], reads: [] };
   const copy = observe(machine.clone(), used);
   copy.pc = target;
   for (let length = 0; length < MAX_LEAF_LENGTH; length++) {
@@ -52,7 +58,8 @@ export function runLeaf(machine: Machine, target: Value, uses: bigint[] = []): M
     if (flow.kind !== 'jump' || flow.target === undefined) return undefined;
     copy.pc = flow.target;
     if (flow.target !== machine.pc) continue;
-    uses.push(...used);
+    caller?.uses.push(...used.uses);
+    caller?.reads.push(...used.reads);
     return copy;
   }
   return undefined;
@@ -96,7 +103,7 @@ class Walker {
       return undefined;
     }
     if (flow.kind !== 'call' || flow.target === machine.pc) return machine;
-    const returned = runLeaf(machine, flow.target, step.uses);
+    const returned = runLeaf(machine, flow.target, step);
     step.transfer = { machine: machine.clone(), target: flow.target, isLeaf: returned !== undefined };
     if (!returned) skipCall(machine);
     return returned ?? machine;
@@ -108,12 +115,12 @@ class Walker {
       const site = machine.pc - this.bias;
       if (this.steps.has(site) || this.waiting.has(site) || !contains(this.within, site)) return;
       if (machine.get(machine.isa.stackPointer) === undefined) machine.resetStack();
-      const uses: bigint[] = [];
-      const flow = observe(machine, uses).step();
+      const used: Uses = { uses: [], reads: [] };
+      const flow = observe(machine, used).step();
       if (flow.kind === 'opaque' && machine.space.image.cpu === 'x86_64')
         followSse(machine, site + this.bias);
       machine.observer = undefined;
-      const step: Step = { site, end: machine.pc - this.bias, next: [], uses };
+      const step: Step = { site, end: machine.pc - this.bias, next: [], uses: used.uses, reads: used.reads };
       this.steps.set(site, step);
       machine = this.apply(step, machine, flow);
       if (machine) step.next.push(step.end);
