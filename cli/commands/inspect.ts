@@ -6,7 +6,8 @@ import { complain, printJson, writeOutput } from '../output.js';
 import { printFindings } from '../reports.js';
 import { verdictStatus } from '../status.js';
 import { forEachSubject, PID_OPTION, subjectsOf } from '../subjects.js';
-import { dumpLines, inspectLines } from '../views/inspect.js';
+import { dumpLines } from '../views/dump.js';
+import { inspectLines } from '../views/inspect.js';
 import { printLines } from '../views/terminal.js';
 
 export const command = defineCommand({

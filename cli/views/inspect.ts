@@ -20,9 +20,9 @@ const MAX_SECTION_WIDTH = 20;
 /** A SHA-512 digest takes two lines. */
 const DIGEST_LINE = /.{1,64}/g;
 
-const FORMAT_NAMES = { elf: 'ELF', macho: 'Mach-O', pe: 'PE', ticoff: 'TI-COFF', raw: 'Raw' } as const;
+const FORMAT_NAMES = { elf: 'ELF', macho: 'Mach-O', pe: 'PE', ticoff: 'TI-COFF' } as const;
 
-function field(label: string, text: string, style?: Style): Line[] {
+export function field(label: string, text: string, style?: Style): Line[] {
   return wrap(text, WIDTH - LABEL_WIDTH).map((line, index) => [
     styled('bold', (index === 0 ? label : '').padEnd(LABEL_WIDTH)),
     style ? styled(style, line) : line,
@@ -42,6 +42,7 @@ function describeSignature({ signature }: ImageReport): string {
 
 function imageFields({ format }: InspectReport, image: ImageReport): Line[] {
   const { arch, bits, byteOrder, kind, signature } = image;
+  if (format === 'raw') return field('Format', 'not a program that we read; it is hashed as a whole');
   const name = format ? FORMAT_NAMES[format] : '';
   return [
     ...field('Format', `${name} ${kind}, ${arch}, ${bits}-bit ${byteOrder}-endian`),
@@ -55,14 +56,22 @@ function verdictFields(module: InspectedModule): Line[] {
   const digest = (value: string | null, absent: string): string =>
     value?.match(DIGEST_LINE)?.join(' ') ?? absent;
   const fault = status === 'valid' && describeFault(module);
+  const method = hash && `${module.message?.plainHash ? '' : 'HMAC-'}${hash.toUpperCase()}`;
   return [
-    ...field('Module', [scheme, version, hash && `HMAC-${hash.toUpperCase()}`].filter(Boolean).join(', ')),
+    ...field('Module', [scheme, version, method].filter(Boolean).join(', ')),
     ...(fault
       ? field('Status', `valid digest, but ${fault}`, 'red')
       : field('Status', status, STATUS_STYLES[status])),
     ...(reason ? field('Reason', reason) : []),
     ...field('Computed', digest(computed, 'unknown')),
     ...field('Embedded', digest(embedded, status === 'undetermined' ? 'unknown' : 'none')),
+  ];
+}
+
+function otherFileFields({ sideFile, covers = [] }: InspectedModule): Line[] {
+  return [
+    ...(sideFile ? field('Side file', `${sideFile.path}${sideFile.exists ? '' : ' (missing)'}`) : []),
+    ...covers.flatMap(({ path, status }, index) => field(index === 0 ? 'Covers' : '', `${path}: ${status}`)),
   ];
 }
 
@@ -80,7 +89,7 @@ function rangeRow({
   return [name, address, offset === null ? '-' : hex(offset), String(length), place, evidence];
 }
 
-function rangeTable({ ranges, slot }: InspectedModule): Line[] {
+function rangeTable({ ranges, slot, sideFile }: InspectedModule): Line[] {
   const rows = [['Range', 'Address', 'Offset', 'Size', 'Section', 'Found by'], ...ranges.map(rangeRow)];
   if (slot) {
     rows.push([
@@ -100,7 +109,7 @@ function rangeTable({ ranges, slot }: InspectedModule): Line[] {
     const texts = start.length + last.length <= WIDTH ? [start + last] : [start, last.padStart(WIDTH)];
     return texts.map((text) => [index === 0 ? styled('bold', text) : text]);
   });
-  return slot ? lines : [...lines, ['slot'.padEnd(LABEL_WIDTH), 'not found']];
+  return slot || sideFile ? lines : [...lines, ['slot'.padEnd(LABEL_WIDTH), 'not found']];
 }
 
 function findingLines({ findings }: InspectedModule): Line[] {
@@ -115,45 +124,33 @@ function moduleLines(image: ImageReport, module: InspectedModule): Line[] {
   const located = module.ranges.length > 0 || module.slot;
   const layout = located ? [[], ...rangeTable(module), [], ...drawMap(image, module, LABEL_WIDTH), []] : [];
   const memory = memoryFields(module).flatMap(([label, text]) => field(label, text));
-  return [...verdictFields(module), ...memory, ...layout, ...findingLines(module)];
+  return [
+    ...verdictFields(module),
+    ...otherFileFields(module),
+    ...memory,
+    ...layout,
+    ...findingLines(module),
+  ];
 }
 
 export function inspectLines(report: InspectReport): Line[] {
+  const { path, size, unexamined } = report;
+  const withoutModule = field(
+    'Status',
+    unexamined ? `undetermined: ${unexamined.reason}` : NO_MODULE,
+    'yellow',
+  );
   const images = report.images.flatMap((image, index) => {
     const modules = report.modules.filter((module) => module.image === index);
     return [
       ...(index > 0 ? [[]] : []),
       ...imageFields(report, image),
-      ...(modules.length === 0
-        ? field(
-            'Status',
-            report.unexamined ? `undetermined: ${report.unexamined.reason}` : NO_MODULE,
-            'yellow',
-          )
-        : []),
+      ...(modules.length === 0 ? withoutModule : []),
       ...modules.flatMap((module, rank) => [...(rank > 0 ? [[]] : []), ...moduleLines(image, module)]),
     ];
   });
-  const { path, size, unexamined } = report;
-  const outcome = unexamined ? `undetermined: ${unexamined.reason}` : NO_MODULE;
   return [
     ...(size === 0 ? field('Process', `${path}`) : field('File', `${path} (${count(size, 'byte')})`)),
-    ...(images.length > 0 ? images : field('Status', outcome, 'yellow')),
-  ];
-}
-
-function quoteForShell(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-}
-
-/** How to confirm the digest from a dump with another tool. The command stays on one line, to be copied. */
-export function dumpLines({ modules: [module] }: InspectReport, path: string): Line[] {
-  if (!module?.message) return [];
-  // HMAC pads its key with zeros, so those at the end make no difference.
-  const key = Buffer.from(module.message.key, 'hex').toString('latin1').replace(/\0+$/, '');
-  const file = quoteForShell(path.startsWith('-') ? `./${path}` : path);
-  return [
-    ...field('Dump', `${count(module.message.length, 'byte')}; this prints the computed digest:`),
-    [`  openssl dgst -${module.hash} -hmac ${quoteForShell(key)} ${file}`],
+    ...(images.length > 0 ? images : withoutModule),
   ];
 }

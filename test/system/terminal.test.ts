@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { corpusModule } from '../../corpus/manifest.js';
+import { optionsIn, readScenarios, scenarioFolder } from '../../corpus/scenario.js';
+import { verify } from '../../src/index.js';
 import { corpusPath, tempFolder } from '../support/files.js';
 import { incorekit, mustRun, programPath, runProgram, runTool } from '../support/run.js';
 
@@ -38,3 +40,22 @@ test.each(['elf-x64-hole', 'bssl-x64-sha512.so.embedded', 'go-x64'])(
     expect(mustRun('sh', ['-c', command], { cwd })).toContain(corpusModule(name).digest);
   },
 );
+
+test('and so it does for every other scheme, whatever its key', () => {
+  const confirmed = new Set<string>();
+  for (const { name, verdicts } of readScenarios()) {
+    for (const verdict of verdicts.filter(({ statuses }) => statuses.join() === 'valid')) {
+      const [path, options] = [
+        `${scenarioFolder(name)}/${verdict.file}`,
+        optionsIn(scenarioFolder(name), verdict),
+      ];
+      const { scheme, computed } = verify(path, options).modules[0]!;
+      if (confirmed.has(scheme)) continue;
+      const [cwd, flags] = [tempFolder(), Object.entries(options).map(([key, value]) => `--${key}=${value}`)];
+      const { stdout } = runProgram('incorekit', ['inspect', '--dump', 'message', ...flags, path], { cwd });
+      expect(mustRun('sh', ['-c', stdout.trimEnd().split('\n').at(-1)!], { cwd })).toContain(computed);
+      confirmed.add(scheme);
+    }
+  }
+  expect([...confirmed]).toEqual(expect.arrayContaining(['wolfcrypt', 'symcrypt', 'android-kernel']));
+});
