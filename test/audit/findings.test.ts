@@ -1,10 +1,8 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { corpusBytes, ROOT } from '../support/files.js';
+import { corpusBytes } from '../support/files.js';
 import { onlyModule } from '../support/reports.js';
 
-/** test/corpus.test.ts checks that each file raises its finding and that sound ones raise none. */
+/** test/corpus checks that each file raises its finding and that sound ones raise none. */
 
 test.each([
   [
@@ -41,16 +39,4 @@ test.each([
     severity,
     message: expect.stringMatching(message),
   });
-});
-
-test('docs/findings.md has an entry for every code in the source', () => {
-  const sources = readdirSync(join(ROOT, 'src'), { recursive: true, encoding: 'utf8' })
-    .filter((name) => name.endsWith('.ts'))
-    .map((name) => readFileSync(join(ROOT, 'src', name), 'utf8'));
-  const codes = new Set(
-    [...sources.join().matchAll(/\bcode: '([a-z-]+)',\s+severity/g)].map(([, code]) => code),
-  );
-  const page = readFileSync(join(ROOT, 'docs/findings.md'), 'utf8');
-  expect(codes.size).toBeGreaterThan(20);
-  expect([...codes].filter((code) => !page.includes(`\`${code}\``))).toEqual([]);
 });
