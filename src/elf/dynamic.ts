@@ -1,4 +1,5 @@
 import { LIMITS } from '../image/limits.js';
+import { segmentAt, storedPart } from '../image/memory.js';
 import type { AddressSpace } from '../image/segments.js';
 import { StringTable } from '../image/strings.js';
 import { checkLimit, malformed } from '../io/errors.js';
@@ -59,16 +60,21 @@ export class Dynamic {
     private readonly headers: Headers,
     readonly space: AddressSpace,
   ) {
-    const header = headers.programs.find(({ type }) => type === PT_DYNAMIC);
-    if (!header || header.fileSize === 0) return;
+    // The loader takes the last such header, and of it only the address. It reads up to DT_NULL.
+    const header = headers.programs.findLast(({ type }) => type === PT_DYNAMIC);
+    if (!header) return;
+    const home = segmentAt(space, header.address);
+    if (header.fileSize === 0 && (!home || header.address >= storedPart(home).end)) return;
     const word = headers.reader.layout.wordSize;
-    // The loader goes by the address, not by the offset.
-    const table = space.table(header.address, header.fileSize, 'the dynamic table');
-    checkLimit('dynamic entries', Math.floor(table.size / (2 * word)), LIMITS.dynamicEntries);
-    const entries = table.fields(0, table.size, 'the dynamic table');
-    for (let at = 0; at + 2 * word <= entries.length && entries.size(at) !== DT.NULL; at += 2 * word) {
-      this.values.set(entries.size(at), entries.word(at + word));
-      if (entries.size(at) === DT.NEEDED) this.needed.push(entries.word(at + word));
+    const what = 'the dynamic table';
+    const table = space.from(header.address, what);
+    for (let at = 0; table.contains(at, 2 * word); at += 2 * word) {
+      const entry = table.fields(at, 2 * word, what);
+      const [tag, value] = [entry.size(0), entry.word(word)];
+      if (tag === DT.NULL) break;
+      checkLimit('dynamic entries', at / (2 * word) + 1, LIMITS.dynamicEntries);
+      this.values.set(tag, value);
+      if (tag === DT.NEEDED) this.needed.push(value);
     }
   }
 
@@ -112,7 +118,10 @@ export class Dynamic {
     const { machine, reader } = this.headers;
     const mipsCount = machine === EM_MIPS ? this.get('MIPS_SYMTABNO') : undefined;
     if (mipsCount !== undefined) return Number(mipsCount);
-    const hash = this.get('HASH');
+    // A loader that has both tables reads only GNU's. If nothing is exported, that counts no symbol.
+    const gnuHash = this.get('GNU_HASH');
+    const count = gnuHash === undefined ? 0 : countByGnuHash(this.space.from(gnuHash, GNU_HASH_TABLE));
+    const hash = count > 1 ? undefined : this.get('HASH');
     if (hash !== undefined) {
       const header = this.space.from(hash, 'the DT_HASH table');
       // s390x alone has 64-bit hash words.
@@ -120,8 +129,7 @@ export class Dynamic {
         ? header.fields(0, 16, 'the DT_HASH table').size(8)
         : header.fields(0, 8, 'the DT_HASH table').u32(4);
     }
-    const gnuHash = this.get('GNU_HASH');
-    return gnuHash === undefined ? 0 : countByGnuHash(this.space.from(gnuHash, GNU_HASH_TABLE));
+    return count;
   }
 }
 

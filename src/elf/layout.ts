@@ -46,23 +46,20 @@ function objectSegments({ sections }: Headers): Segment[] {
 }
 
 function loadSegments({ programs, reader }: Headers, debugOnly: boolean): Segment[] {
-  const segments = programs.flatMap(
-    ({ type, address, memorySize, offset, fileSize, flags, alignment }, index) => {
-      if (type !== PT_LOAD) return [];
-      return {
-        name: `segment ${index}`,
-        start: address,
-        end: address + memorySize,
-        offset,
-        alignment,
-        // Some tools leave the program's own sizes in its debug file.
-        fileSize: debugOnly ? 0 : fileSize,
-        readable: (flags & PF_R) !== 0,
-        writable: (flags & PF_W) !== 0,
-        executable: (flags & PF_X) !== 0,
-      };
-    },
-  );
+  const segments = programs.flatMap(({ type, address, memorySize, offset, fileSize, flags }, index) => {
+    if (type !== PT_LOAD) return [];
+    return {
+      name: `segment ${index}`,
+      start: address,
+      end: address + memorySize,
+      offset,
+      // Some tools leave the program's own sizes in its debug file.
+      fileSize: debugOnly ? 0 : fileSize,
+      readable: (flags & PF_R) !== 0,
+      writable: (flags & PF_W) !== 0,
+      executable: (flags & PF_X) !== 0,
+    };
+  });
   if (segments.length === 0 && !debugOnly) throw malformed('the ELF file has no loadable segment');
   checkSegments(reader, segments);
   return mapInOrder(segments, reader.size);

@@ -5,17 +5,13 @@ import { lengthOf, overlaps } from '../image/memory.js';
 
 const PAGE_SIZE = 4096n;
 
-export interface LoadSegment extends Segment {
-  readonly alignment: number;
-}
-
 function shiftOf({ start, offset }: Segment): bigint {
   return start - BigInt(offset);
 }
 
-/** Firmware packs its segments more tightly than pages, and is copied into place. */
-function isPaged(segment: LoadSegment): boolean {
-  return segment.alignment >= PAGE_SIZE && segment.fileSize > 0 && shiftOf(segment) % PAGE_SIZE === 0n;
+/** Firmware packs its segments more tightly than pages, and is copied into place. No kernel goes by `p_align`. */
+function canBePaged(segments: readonly Segment[]): boolean {
+  return segments.every((segment) => segment.fileSize === 0 || shiftOf(segment) % PAGE_SIZE === 0n);
 }
 
 /** The segment over other bounds, with the same bytes at the same addresses. */
@@ -26,8 +22,8 @@ function resized(segment: Segment, start: bigint, end: bigint): Segment {
 }
 
 /** Grows a segment over what it replaces of `earlier` ones in its first and last page. */
-function withReplacedBytes(segment: LoadSegment, earlier: readonly Segment[], fileSize: number): Segment {
-  if (!isPaged(segment)) return segment;
+function withReplacedBytes(segment: Segment, earlier: readonly Segment[], fileSize: number): Segment {
+  if (segment.fileSize === 0) return segment;
   const pages = {
     start: segment.start - (segment.start % PAGE_SIZE),
     end: ((segment.end + PAGE_SIZE - 1n) / PAGE_SIZE) * PAGE_SIZE,
@@ -43,10 +39,11 @@ function withReplacedBytes(segment: LoadSegment, earlier: readonly Segment[], fi
 }
 
 /** What is left in memory of each segment, such as those of a linker script's OVERLAY. */
-export function mapInOrder(segments: readonly LoadSegment[], fileSize: number): Segment[] {
+export function mapInOrder(segments: readonly Segment[], fileSize: number): Segment[] {
+  const isPaged = canBePaged(segments);
   let mapped: Segment[] = [];
   for (const segment of segments.filter(({ start, end }) => start < end)) {
-    const top = withReplacedBytes(segment, mapped, fileSize);
+    const top = isPaged ? withReplacedBytes(segment, mapped, fileSize) : segment;
     mapped = mapped.flatMap((below) => {
       if (!overlaps(below, top)) return below;
       return [

@@ -74,6 +74,9 @@ const DIRECTORIES = {
 } as const;
 export type DirectoryName = keyof typeof DIRECTORIES;
 
+/** Windows reads these whatever size the header gives them. */
+const SELF_DELIMITED: readonly DirectoryName[] = ['export', 'import', 'TLS', 'load configuration'];
+
 export interface Directory {
   /** Relative to the image's base; for the certificate table, a file offset. */
   readonly address: number;
@@ -131,7 +134,8 @@ function readOptionalHeader(reader: Reader, at: number, size: number): OptionalH
       const entry = 8 * DIRECTORIES[name];
       if (entry >= directories.length) return undefined;
       const [address, size] = [directories.u32(entry), directories.u32(entry + 4)];
-      return address === 0 || size === 0 ? undefined : { address, size, entryAt: at + directoriesAt + entry };
+      const isEmpty = size === 0 && !SELF_DELIMITED.includes(name);
+      return address === 0 || isEmpty ? undefined : { address, size, entryAt: at + directoriesAt + entry };
     },
   };
 }

@@ -62,13 +62,6 @@ describe('a library', () => {
       HUGE,
       'the dynamic table is at 0x10000000000, which is not loaded',
     ],
-    [
-      "dynamic table's p_filesz",
-      program(2) + 32,
-      8,
-      HUGE,
-      'malformed: the dynamic table (1099511627776 bytes',
-    ],
     ['sh_name', section(1), 4, 0xffff, 'damage: a name at 0xffff is outside the section name table'],
     ['sh_offset', symtab + 24, 8, HUGE, 'damage: the symbol table ('],
     ['sh_size', symtab + 32, 8, HUGE, 'damage: the symbol table (1099511627776 bytes'],

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
-import { mapInOrder, type LoadSegment } from '../../src/elf/mapping.js';
+import { mapInOrder } from '../../src/elf/mapping.js';
+import type { Segment } from '../../src/image/image.js';
 
-function segment(name: string, start: number, size: number, offset: number, more = {}): LoadSegment {
+function segment(name: string, start: number, size: number, offset: number, more = {}): Segment {
   const access = { readable: true, writable: false, executable: false };
   return {
     name,
@@ -9,13 +10,12 @@ function segment(name: string, start: number, size: number, offset: number, more
     end: BigInt(start + size),
     offset,
     fileSize: size,
-    alignment: 0x1000,
     ...access,
     ...more,
   };
 }
 
-function mapped(...segments: LoadSegment[]): string[] {
+function mapped(...segments: Segment[]): string[] {
   return mapInOrder(segments, 0x10000)
     .toSorted((a, b) => Number(a.start - b.start))
     .map(
@@ -45,8 +45,8 @@ test('segments that share a page of the file keep their bounds', () => {
 });
 
 test('segments that are not aligned to pages replace only their own bytes', () => {
-  const packed = { alignment: 4 };
-  expect(
-    mapped(segment('a', 0x1000, 0x20, 0x100, packed), segment('b', 0x1010, 0x20, 0x200, packed)),
-  ).toEqual(['a 1000 1010 100 10', 'b 1010 1030 200 20']);
+  expect(mapped(segment('a', 0x1000, 0x20, 0x100), segment('b', 0x1010, 0x20, 0x200))).toEqual([
+    'a 1000 1010 100 10',
+    'b 1010 1030 200 20',
+  ]);
 });

@@ -20,6 +20,8 @@ export interface UnloadedBytes {
   readonly tables: readonly Table[];
 }
 
+const PT_DYNAMIC = 2;
+
 /** The names that a scheme might go by. Most changes are made to these. */
 const TELLING =
   /fips|boringssl|symcrypt|wolfcrypt|fingerprint|hmac|verifyCore|\.(text|r?o?data|init_array|symtab|dynsym)$/i;
@@ -53,6 +55,7 @@ function elfTables(bytes: Buffer): UnloadedBytes {
   const read = (at: number, width: number) => numberAt(bytes, { at, width }, littleEndian);
   const tail = 24 + 3 * word;
   const headers = places(bytes, read(24 + 2 * word, word), read(tail + 12, 2), 16 + 6 * word);
+  const programs = places(bytes, read(24 + word, word), read(tail + 8, 2), 8 + 6 * word);
   const contentOf = (index: number) => read((headers[index] ?? 0) + 8 + 2 * word, word);
   const nameIn = (index: number, entry: number) => {
     const at = contentOf(index) + read(entry, 4);
@@ -101,6 +104,12 @@ function elfTables(bytes: Buffer): UnloadedBytes {
         st_shndx: [infoAt + 2, 2],
       },
     },
+    {
+      name: 'segment',
+      entries: programs.filter((at) => read(at, 4) === PT_DYNAMIC).map((at) => ({ at, name: 'PT_DYNAMIC' })),
+      // glibc refuses a library whose p_filesz is 0, so that change only makes the test stricter.
+      fields: { p_offset: [word, word], p_filesz: [4 * word, word], p_memsz: [5 * word, word] },
+    },
     letters('name', [...sectionNames, ...symbolNames]),
   ];
   return { littleEndian, tables };
@@ -131,6 +140,13 @@ function peTables(bytes: Buffer): UnloadedBytes {
       name: 'symbol',
       entries: symbols.map((at, index) => ({ at, name: names[index]!.name })),
       fields: { Name: [0, 8], Value: [8, 4], SectionNumber: [12, 2], StorageClass: [16, 1] },
+    },
+    {
+      name: 'directory',
+      entries: [
+        { at: coff + 20 + (bytes.readUInt16LE(coff + 20) === 0x10b ? 104 : 120), name: 'of imports' },
+      ],
+      fields: { Size: [4, 4] },
     },
     letters('name', names),
   ];
