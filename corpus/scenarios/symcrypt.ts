@@ -179,8 +179,11 @@ const lld: Scenario = {
     const { slot, dataAt } = await buildSealed(workshop, library, 'sealed');
     const digest = await digestOfFile(workshop, 'sealed', dataAt);
     workshop.write('sealed-by-file', overwritten(workshop.read('sealed'), slot, digest));
+    // The cure of relocated-words-differ, as a warning.
+    await buildSealed(workshop, { ...library, linkFlags: ['-Wl,--apply-dynamic-relocs'] }, 'applied');
     const verdicts = [
-      await verdictOn(workshop, library, 'sealed', 'valid', { 'relocated-words-differ': 'info' }),
+      await verdictOn(workshop, library, 'sealed', 'valid', { 'relocated-words-differ': 'warning' }),
+      await verdictOn(workshop, library, 'applied', 'valid'),
       await verdictOn(workshop, library, 'sealed-by-file', 'mismatch', { 'relocated-words-differ': 'error' }),
     ];
     return { verdicts };

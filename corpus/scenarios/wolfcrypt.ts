@@ -111,7 +111,6 @@ const damage: Scenario = {
       'changed-constant': withBitFlipped(sealed, offsetOfOnly(sealed, SPARE)),
       'changed-marker': withBitFlipped(sealed, offsetOfOnly(sealed, Buffer.from('4d3c2b1a01000000', 'hex'))),
       'changed-key': withBitFlipped(sealed, key + KEY_START.indexOf('9')),
-      'unterminated-slot': withBitFlipped(sealed, slot + digest.length),
       'spoiled-key': withBitFlipped(sealed, key + KEY_START.indexOf('A')),
     };
     workshop.note('each file is the sealed one, changed as its name says');

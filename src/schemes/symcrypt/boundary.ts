@@ -1,5 +1,7 @@
 import type { Image } from '../../image/image.js';
 import { contains, readMemory } from '../../image/memory.js';
+import { hex } from '../../io/errors.js';
+import type { Finding } from '../module.js';
 import { GLOB_DAT_TYPES, JUMP_SLOT_TYPES } from './message.js';
 import { DT, FIELDS, readHeader, type Part, type Tables } from './tables.js';
 
@@ -61,4 +63,16 @@ export function isWorkable(tables: Tables, boundary: number, slot: bigint | unde
   const home = slot === undefined ? tables.loads.findLast(({ writable }) => writable) : homeOf(tables, slot);
   if (!home || (dynamic && boundary < dynamic.offset + dynamic.length)) return false;
   return boundary >= home.offset && boundary <= home.offset + Number((slot ?? home.end) - home.start);
+}
+
+export function variablesInRange(image: Image, tables: Tables, boundary: number, slot: bigint): Finding[] {
+  const home = homeOf(tables, slot);
+  if (!home) return [];
+  const floor = endOfConstants(image, tables, home, slot);
+  const end = home.start + BigInt(boundary - home.offset);
+  if (end <= floor || isFiller(image, tables, floor, end)) return [];
+  const message =
+    `the boundary takes in writable bytes (${hex(floor)}-${hex(end)}). The self-test fails once any of them ` +
+    'changes. Link the library again, with .data straight after the global offset table, and seal that';
+  return [{ code: 'writable-in-range', severity: 'warning', message }];
 }

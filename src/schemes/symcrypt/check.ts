@@ -1,5 +1,6 @@
 import { AddressSpace } from '../../arch/address-space.js';
 import { isaOf, type Entry } from '../../arch/cpus.js';
+import { possibleEntries } from '../../arch/entries.js';
 import { Machine } from '../../arch/machine.js';
 import { followPaths } from '../../arch/paths.js';
 import { functionsReferring, type FunctionFacts, type Reference } from '../../arch/survey.js';
@@ -47,14 +48,10 @@ function findsOwnHeader(image: Image, entry: Entry, { key, keyAddress, boundary 
   });
 }
 
-function constantsIn(
-  image: Image,
-  { entry, references }: FunctionFacts,
-  lead: bigint,
-): Constants | undefined {
+function constantsIn(image: Image, facts: FunctionFacts, lead: bigint): Constants | undefined {
   const { wordSize } = image.layout;
   const nearby = (isWanted: (use: Reference) => boolean): bigint[] => {
-    const uses = references.filter((use) => isWanted(use) && isNear(use.address, lead));
+    const uses = facts.references.filter((use) => isWanted(use) && isNear(use.address, lead));
     return [...new Set(uses.map(({ address }) => address))].slice(0, MAX_CANDIDATES);
   };
   const read = nearby(({ access, size }) => access === 'read' && size === wordSize);
@@ -62,11 +59,14 @@ function constantsIn(
     const words = read.filter((word) => !overlaps(spanAt(word, wordSize), spanAt(key, ARRAY_LENGTH)));
     const [one, other, ...more] = words;
     if (one === undefined || other === undefined || more.length > 0) continue;
-    const found = [
+    const orders = [
       { key, keyAddress: one, boundary: other },
       { key, keyAddress: other, boundary: one },
-    ].find((constants) => findsOwnHeader(image, entry, constants));
-    if (found) return found;
+    ];
+    for (const entry of possibleEntries(image, facts, words)) {
+      const found = orders.find((constants) => findsOwnHeader(image, entry, constants));
+      if (found) return found;
+    }
   }
   return undefined;
 }

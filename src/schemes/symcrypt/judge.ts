@@ -2,6 +2,7 @@ import type { Image } from '../../image/image.js';
 import { hex } from '../../io/errors.js';
 import type { Expectation, Finding, Module, Recipe } from '../module.js';
 import { computeDigest, isComputable } from '../recipe.js';
+import { variablesInRange } from './boundary.js';
 import type { Located } from './locate.js';
 import {
   describeParts,
@@ -33,15 +34,18 @@ const NOT_EMBEDDED: Finding = {
     'then run `incorekit embed`',
 };
 
+/** `isCause`: the stored digest is the one that the script would make. */
 function targetsDiffer([first, ...rest]: readonly Replacement[], isCause: boolean): Finding[] {
   if (!first) return [];
+  const more = rest.length > 0 ? `, like ${rest.length} more,` : '';
   const fact =
-    `the file's word at offset ${hex(first.offset)}${rest.length > 0 ? `, and ${rest.length} more,` : ''} is not what ` +
-    "the self-test makes of it when it undoes the relocations. SymCrypt's own script hashes the file's";
+    `the word at offset ${hex(first.offset)}${more} is not what the self-test makes of it when it undoes the ` +
+    "relocations, and SymCrypt's own script hashes the word as it is";
   const message = isCause
-    ? `${fact}, and its digest is in the slot, so the self-test fails; run \`incorekit embed\``
-    : `${fact}, so it would seal this file wrongly; incorekit follows the self-test`;
-  return [{ code: 'relocated-words-differ', severity: isCause ? 'error' : 'info', message }];
+    ? `${fact}. The slot holds that script's digest, so the self-test fails; run \`incorekit embed\``
+    : `${fact}. The self-test does not cover it. Link with -Wl,--apply-dynamic-relocs if the linker is lld; ` +
+      'otherwise find out what changed the file';
+  return [{ code: 'relocated-words-differ', severity: isCause ? 'error' : 'warning', message }];
 }
 
 /** The module, once its key and boundary are settled. */
@@ -75,10 +79,14 @@ function judgeSealed(image: Image, tables: Tables, located: Located, { key, boun
     recipe,
     slot,
     expectation,
-    writes: slot && (() => ({ edits })),
+    // The loader overwrites these words anyway. With them, SymCrypt's script agrees with the digest.
+    writes:
+      slot &&
+      (() => ({ edits: [...edits, ...unexpected.map((word) => ({ ...word, purpose: 'relocated word' }))] })),
     missing: slot ? undefined : NO_SLOT,
     findings: [
       ...obstacles(image, tables, parts, boundary),
+      ...(slot ? variablesInRange(image, tables, boundary, slot.address) : []),
       ...targetsDiffer(unexpected, isWrong && unexpected.length > 0 && matchesWith(byScript)),
       ...(isWrong ? strippedAfterSealing(image, key, (fields) => matchesWith([...undone, ...fields])) : []),
     ],

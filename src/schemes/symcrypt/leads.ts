@@ -1,8 +1,15 @@
 import type { Image } from '../../image/image.js';
-import { memoryWindows, readMemory, searchMemory, segmentAt, take } from '../../image/memory.js';
+import { memoryWindows, readMemory, segmentAt, take } from '../../image/memory.js';
 import { Fields } from '../../io/reader.js';
 import { loadAt, type Tables } from './tables.js';
-import { ARRAY_LENGTH, isNear, PLACEHOLDER_ARRAY, readWord, type Constants } from './values.js';
+import {
+  ARRAY_LENGTH,
+  holdsPlaceholderWord,
+  isNear,
+  PLACEHOLDER_WORDS,
+  readWord,
+  type Constants,
+} from './values.js';
 
 /** Places that may be the check's constants, going by what they hold. */
 
@@ -13,7 +20,7 @@ const REACH = 128;
 export interface Leads {
   /** Two adjacent words, one with the address of something nearby and one with an offset among the variables. */
   readonly sealed: readonly Constants[];
-  /** Keys that still hold the placeholder. */
+  /** Words that still hold the placeholder. */
   readonly unsealed: readonly bigint[];
 }
 
@@ -59,17 +66,22 @@ export function selfReferringWords(image: Image): bigint[] {
   );
 }
 
+/** Code has the same number, to test for it, but not twice in a row. */
+function placeholderWords(image: Image): bigint[] {
+  const lowHalf = Number(BigInt.asIntN(32, PLACEHOLDER_WORDS[0] ?? 0n));
+  const words = wordsWhere(image, (value) => value === lowHalf);
+  return take(words, MAX_LEADS).filter((word) =>
+    neighbours(image, word).some((other) => holdsPlaceholderWord(image, other)),
+  );
+}
+
 export function findLeads(image: Image, tables: Tables, words: readonly bigint[]): Leads {
   const sealed = words.flatMap((keyAddress) =>
     neighbours(image, keyAddress)
       .filter((word) => isBoundary(tables, readWord(image, word)))
       .map((boundary) => ({ key: readWord(image, keyAddress) ?? 0n, keyAddress, boundary })),
   );
-  const placeholders = sealed.length > 0 ? [] : take(searchMemory(image, PLACEHOLDER_ARRAY), MAX_LEADS);
-  return {
-    sealed: sealed.slice(0, MAX_LEADS),
-    unsealed: placeholders.filter((address) => !segmentAt(image, address)?.writable),
-  };
+  return { sealed: sealed.slice(0, MAX_LEADS), unsealed: sealed.length > 0 ? [] : placeholderWords(image) };
 }
 
 /** Words that hold a boundary and follow or precede a key, for a module whose other word is damaged. */

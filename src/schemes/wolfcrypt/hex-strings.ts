@@ -18,10 +18,16 @@ export function slotSizeFor(hash: Hash): number {
   return 2 * DIGEST_LENGTHS[hash] + 1;
 }
 
+/** The `length` bytes that the digits at `address` spell, whatever follows them. */
+export function readDigits(image: Image, address: bigint, length: number): Buffer | undefined {
+  const text = readMemory(image, address, 2 * length)?.toString('latin1');
+  return text && /^[0-9a-f]+$/i.test(text) ? Buffer.from(text, 'hex') : undefined;
+}
+
 /** The `length` bytes that the string at `address` spells, if it is just that. */
 export function readHexString(image: Image, address: bigint, length: number): Buffer | undefined {
-  const text = readMemory(image, address, 2 * length + 1)?.toString('latin1');
-  return text && /^[0-9a-f]+\0$/i.test(text) ? Buffer.from(text.slice(0, -1), 'hex') : undefined;
+  const isTerminated = readMemory(image, address + BigInt(2 * length), 1)?.[0] === 0;
+  return isTerminated ? readDigits(image, address, length) : undefined;
 }
 
 /** A key is as long as either digest. */

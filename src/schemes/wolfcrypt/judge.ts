@@ -1,7 +1,7 @@
 import { functionsReferring } from '../../arch/survey.js';
 import type { Image } from '../../image/image.js';
 import { contains, fileOffsetOf, segmentAt } from '../../image/memory.js';
-import type { Finding, Module, Writes } from '../module.js';
+import type { Expectation, Finding, Module, Writes } from '../module.js';
 import { computeDigest, isComputable } from '../recipe.js';
 import type { Check } from './check.js';
 import {
@@ -17,7 +17,14 @@ import {
   scantConstants,
   wrongSlotSize,
 } from './findings.js';
-import { DIGEST_LENGTHS, holdsUsualKey, readHexString, readKey, USUAL_KEY } from './hex-strings.js';
+import {
+  DIGEST_LENGTHS,
+  holdsUsualKey,
+  readDigits,
+  readHexString,
+  readKey,
+  USUAL_KEY,
+} from './hex-strings.js';
 import { describeBoundary, recipeFor } from './message.js';
 
 const UNKNOWN_KEY =
@@ -43,7 +50,7 @@ function isFilledAtRunTime(image: Image, check: Check): boolean {
   return !isVersion6(image, check) || isReachedFromOutside(image, check);
 }
 
-/** The digest does not cover the slot's NUL, and the check fails without it. */
+/** The digest does not cover the slot's NUL, which the check may need. */
 function terminator(image: Image, { slot }: Check): Writes {
   const offset = fileOffsetOf(image, slot.end - 1n);
   return {
@@ -61,38 +68,50 @@ function layoutFindings(image: Image, check: Check): Finding[] {
   ];
 }
 
-/** The module whose check has been read. */
-export function judgeCheck(image: Image, check: Check): Module {
-  const { ranges, slot } = describeBoundary(check, 'self-test-code');
-  const unproven = (finding: Finding, state: 'unknown' | 'outdated' = 'unknown'): Module => ({
-    ranges,
-    expectation: { state },
-    missing: finding.message,
-    findings: [finding],
-  });
-  if (isFilledAtRunTime(image, check)) return unproven(RUN_TIME_SLOT);
-  const fault = reversedRange(check) ?? wrongSlotSize(check);
-  if (fault) return unproven(fault);
+function unproven(check: Check, finding: Finding, state: 'unknown' | 'outdated' = 'unknown'): Module {
+  const { ranges } = describeBoundary(check, 'self-test-code');
+  return { ranges, expectation: { state }, missing: finding.message, findings: [finding] };
+}
 
-  const key = check.key === undefined ? Buffer.from(USUAL_KEY, 'hex') : readKey(image, check.key);
-  if (!key) return unproven(damagedKey(check.key ?? 0n), 'outdated');
+/** A compiler may or may not have worked out the length of a constant string, and so ignore its NUL. */
+function lostTerminator(image: Image, { key, slot, hash }: Check): string | undefined {
+  const depends = 'has lost its NUL, and whether the self-test minds depends on how it was compiled';
+  if (key !== undefined && !readKey(image, key)) return `the key ${depends}; build again`;
+  if (readHexString(image, slot.start, DIGEST_LENGTHS[hash])) return undefined;
+  return `the stored digest ${depends}; run \`incorekit embed\``;
+}
+
+function judgeWithKey(image: Image, check: Check, key: Buffer): Module {
+  const found = describeBoundary(check, 'self-test-code');
   const recipe = recipeFor(check, key);
-  const stored = readHexString(image, slot.address, DIGEST_LENGTHS[check.hash]);
-  const isValid = isComputable(image, recipe) && stored?.equals(computeDigest(image, recipe));
-  const isKeyAssumed = check.key === undefined && !isValid;
+  const stored = readDigits(image, check.slot.start, DIGEST_LENGTHS[check.hash]);
+  const matches = isComputable(image, recipe) && stored?.equals(computeDigest(image, recipe));
+  const isKeyAssumed = check.key === undefined && !matches;
   if (isKeyAssumed && !holdsUsualKey(image)) {
-    return { ranges, slot, expectation: { state: 'unknown' }, missing: UNKNOWN_KEY, findings: [] };
+    return { ...found, expectation: { state: 'unknown' }, missing: UNKNOWN_KEY, findings: [] };
   }
+  const missing = matches ? lostTerminator(image, check) : undefined;
+  const expectation: Expectation = stored ? { state: 'digest', digest: stored } : { state: 'wrong' };
   return {
-    ranges,
-    slot,
+    ...found,
     recipe,
-    expectation: stored ? { state: 'digest', digest: stored } : { state: 'wrong' },
+    expectation: missing === undefined ? expectation : { state: 'unknown' },
+    missing,
     writes: () => terminator(image, check),
     findings: [
       ...layoutFindings(image, check),
-      ...(isValid ? [] : releaseDigest(stored)),
+      ...(matches ? [] : releaseDigest(stored)),
       ...(isKeyAssumed ? [KEY_ASSUMED] : []),
     ],
   };
+}
+
+/** The module whose check has been read. */
+export function judgeCheck(image: Image, check: Check): Module {
+  if (isFilledAtRunTime(image, check)) return unproven(check, RUN_TIME_SLOT);
+  const fault = reversedRange(check) ?? wrongSlotSize(check);
+  if (fault) return unproven(check, fault);
+  if (check.key === undefined) return judgeWithKey(image, check, Buffer.from(USUAL_KEY, 'hex'));
+  const key = readKey(image, check.key) ?? readDigits(image, check.key, DIGEST_LENGTHS.sha256);
+  return key ? judgeWithKey(image, check, key) : unproven(check, damagedKey(check.key), 'outdated');
 }

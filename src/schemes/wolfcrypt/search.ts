@@ -1,5 +1,6 @@
-import { entryOf, machineAt, type Entry } from '../../arch/cpus.js';
-import { functionsReferring, type FunctionFacts } from '../../arch/survey.js';
+import { entryOf, type Entry } from '../../arch/cpus.js';
+import { possibleEntries } from '../../arch/entries.js';
+import { functionsReferring } from '../../arch/survey.js';
 import type { Image, ImageSymbol } from '../../image/image.js';
 import { searchMemory, take } from '../../image/memory.js';
 import { readCheck, type Check } from './check.js';
@@ -8,44 +9,11 @@ import { MAX_COPIES, type Markers } from './signs.js';
 
 /** Each copy has one such function, or two where the application prints the ranges. */
 const MAX_FUNCTIONS = 4 * MAX_COPIES;
-const MAX_LATER_ENTRIES = 24;
 
 export interface Search {
   readonly checks: readonly Check[];
   /** The addresses used by the functions that refer to a marker, and in which no check was recognised. */
   readonly unread: readonly bigint[];
-}
-
-/** The places before `end` where a function may start: after a jump, a call that may not return, or a literal. */
-function possibleStarts(image: Image, { entry, references }: FunctionFacts, end: bigint): bigint[] {
-  const machine = machineAt(image, entry);
-  if (!machine) return [];
-  const { isa, space } = machine;
-  const thumbBit = isa.hasThumb ? entry.address & 1n : 0n;
-  const literals = new Set(references.flatMap(({ access, address }) => (access === 'read' ? address : [])));
-  const starts: bigint[] = [];
-  let isAfterEnd = false;
-  for (let at = entry.address - thumbBit; at <= end; at = machine.pc - space.bias - thumbBit) {
-    const { pc } = machine;
-    const kind = isa.hasThumb && literals.has(at) ? 'literal' : machine.step().kind;
-    if (machine.pc === pc) machine.advance(kind === 'literal' ? 4 : isa.alignment);
-    const isFiller = kind === 'padding' || kind === 'literal' || kind === 'trap';
-    if (isAfterEnd && !isFiller) starts.push(at | thumbBit);
-    isAfterEnd = kind === 'jump' || kind === 'call' || kind === 'trap' || (isAfterEnd && isFiller);
-  }
-  return starts;
-}
-
-/**
- * A survey merges neighbours where one jumps ahead or ends in a call such as `__stack_chk_fail`. To start
- * in the middle of a function does no harm: what it had worked out by then is merely unknown.
- */
-function* entriesOf(image: Image, facts: FunctionFacts, targets: readonly bigint[]): Generator<Entry> {
-  yield facts.entry;
-  const use = facts.references.find(({ address }) => targets.includes(address))?.site ?? 0n;
-  for (const address of possibleStarts(image, facts, use).reverse().slice(0, MAX_LATER_ENTRIES)) {
-    yield { ...facts.entry, address };
-  }
 }
 
 function firstCheck(image: Image, entries: Iterable<Entry>, markers: Markers): Check | undefined {
@@ -70,7 +38,7 @@ export function findChecks(image: Image, markers: Markers, named: readonly Image
   const isAnyLeft = (): boolean => Object.values(unclaimed(markers, checks)).some(({ length }) => length > 0);
   const searchFor = (targets: readonly bigint[]): void => {
     for (const facts of targets.length > 0 ? take(functionsReferring(image, targets), MAX_FUNCTIONS) : []) {
-      const check = firstCheck(image, entriesOf(image, facts, targets), markers);
+      const check = firstCheck(image, possibleEntries(image, facts, targets), markers);
       if (check) checks.push(check);
       else for (const { address } of facts.references) unread.push(address);
     }
