@@ -14,7 +14,7 @@ import { isFiller } from './filler.js';
 import { Moves } from './moves.js';
 import { both } from './pair.js';
 import type { Pair } from './report.js';
-import type { Explainer, Explanation } from './runs.js';
+import type { Explainer, Explanation, Redirection } from './runs.js';
 import type { Side } from './side.js';
 import { hasSameImports, isRestEqual } from './surroundings.js';
 import { SAME, UNKNOWN, type Judgement, type Verdict } from './targets.js';
@@ -94,18 +94,23 @@ export class AddressExplainer implements Explainer {
     return isCode && !isPadding ? DIFFERENT : UNKNOWN;
   }
 
-  /** An instruction can keep its bytes, and reach another import through a stub or a slot at the same distance. */
-  *redirections(): Generator<{ place: Pair<bigint>; targets: Pair<string> }> {
-    if (hasSameImports(this.analyses)) return;
+  /**
+   * An instruction can keep its bytes, and reach another thing that lies at the same distance. Where all hashed
+   * bytes `areEqual`, only another import counts.
+   */
+  *redirections(areEqual: boolean): Generator<Redirection> {
+    if (areEqual && hasSameImports(this.analyses)) return;
     const moves = this.moves();
     for (const use of moves.uses) {
-      const { verdict, targets } = moves.judge(use);
-      if (verdict !== 'different' || !targets) continue;
-      const { a, b } = both(
-        use.references,
-        (reference, side) => moves.sides[side].resolve(reference).end.kind,
-      );
-      if (a === 'import' && b === 'import') yield { place: use.site, targets };
+      const judgement = moves.judge(use);
+      if (judgement.verdict === 'same') continue;
+      const { a, b } = both(use.references, (reference, side) => moves.sides[side].resolve(reference));
+      const areImports = a.end.kind === 'import' && b.end.kind === 'import';
+      const isCall = !areEqual && a.access === 'call' && a.meant !== undefined && b.meant !== undefined;
+      // Data among the code decodes too, and leads anywhere but to the start of a named thing.
+      const isReal = [a, b].some(({ meant, isFromSlot }) => meant !== undefined || isFromSlot);
+      if (areImports || isCall) yield { place: use.site, ...judgement };
+      else if (!areEqual && isReal) yield { place: use.site, ...UNKNOWN };
     }
   }
 

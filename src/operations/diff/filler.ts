@@ -3,7 +3,7 @@ import type { Cpu, Image } from '../../image/image.js';
 /** What assemblers and linkers put between functions, as hex. */
 
 const X86 =
-  /^(?:00|cc|(?:66|2e)*(?:90|0f1f(?:00|4000|440000|8000000000|840000000000))|8d(?:7600|742600|b[6f]00000000|b[4c]2[67]00000000)|89f6)*$/;
+  /^(?:00|cc|(?:66|2e)*(?:90|0f1f(?:00|4000|440000|8000000000|840000000000))|8d(?:7600|742600|(?:b6|bf|b426|bc27)00000000)|89f6)*$/;
 
 const FILLERS: Partial<Record<Cpu, RegExp>> = {
   x86: X86,

@@ -40,12 +40,13 @@ function compareStored(sides: Pair<Analysis>, maxRuns: number): Outcome {
 }
 
 function compareLoaded(sides: Pair<Analysis>, maxRuns: number): Outcome {
-  const alignment = new Alignment(sides, sides.a.report.computed === sides.b.report.computed);
+  const areEqual = sides.a.report.computed === sides.b.report.computed;
+  const alignment = new Alignment(sides, areEqual);
   const explainer = new AddressExplainer(sides, alignment);
   const comparison = {
     images: both(sides, ({ image }) => image),
     explainer,
-    redirections: [...explainer.redirections()],
+    redirections: [...explainer.redirections(areEqual)],
     name: (side: 'a' | 'b', addresses: readonly bigint[]) => namesAt(sides[side], addresses),
     maxRuns,
   };

@@ -11,25 +11,26 @@ import { commonTables, pairUses, survey, type Survey, type Use } from './uses.js
 /** All that is known of how the two links differ. It decodes both modules. */
 
 /** Position-independent code may count from one of these. */
-const TABLE_SECTIONS = ['.got.plt', '.got', '.toc'];
+const TABLE_SECTIONS = ['.got.plt', '.got'];
 const GOT_SYMBOL = '_GLOBAL_OFFSET_TABLE_';
 
-function findTables(sides: Pair<Side>, surveys: Pair<Survey>): Pair<bigint>[] {
-  const start = ({ image }: Side, wanted: string): bigint | undefined =>
-    image.sections.find(({ name }) => name === wanted)?.start;
-  return [
-    both(surveys, commonTables),
-    both(sides, ({ names }) => names.named(GOT_SYMBOL)?.address),
-    ...TABLE_SECTIONS.map((name) => both(sides, (side) => start(side, name))),
-    both(sides, ({ image }) => (image.format === 'pe' ? image.placement.base : undefined)),
-  ].flatMap(({ a, b }) => (a === undefined || b === undefined ? [] : { a, b }));
+/** The address from which a file's position-independent code counts. */
+function tableOf(side: Side, found: Survey): bigint | undefined {
+  const { image, names } = side;
+  if (image.format === 'pe') return image.placement.base;
+  const named = names.named(GOT_SYMBOL)?.address;
+  const starts = TABLE_SECTIONS.flatMap(
+    (wanted) => image.sections.find(({ name }) => name === wanted)?.start ?? [],
+  );
+  // A TOC or global pointer lies well inside its table.
+  return commonTables(found, side) ?? named ?? starts[0];
 }
 
 export class Moves {
   readonly sides: Pair<Side>;
   /** For its CPU and byte order, which both share. */
   readonly image: Image;
-  /** The global offset table and its kin; for PE, the image's base. */
+  /** The global offset table, or for PE the image's base; none unless both files show it. */
   readonly tables: readonly Pair<bigint>[];
   readonly targets: Targets;
   readonly uses: readonly Use[];
@@ -46,7 +47,8 @@ export class Moves {
     const sides = (this.sides = both(analyses, (analysis) => new Side(analysis)));
     this.image = sides.a.image;
     const surveys = both(sides, survey);
-    this.tables = findTables(sides, surveys);
+    const table = both(sides, (side, name) => tableOf(side, surveys[name]));
+    this.tables = table.a === undefined || table.b === undefined ? [] : [{ a: table.a, b: table.b }];
     this.uses = pairUses(surveys, (address) => alignment.inB(address));
     this.sites = this.uses.map(({ site }) => site.a);
     this.relocations = both(

@@ -1,4 +1,4 @@
-import type { AddressRange, Image } from '../../image/image.js';
+import type { AddressRange, Cpu, Image } from '../../image/image.js';
 import { contains, lengthOf, readMemory, spanAt } from '../../image/memory.js';
 import { hex } from '../../io/errors.js';
 import { CHUNK_SIZE } from '../../io/scratch.js';
@@ -19,9 +19,8 @@ export interface Explainer {
   explainSurplus(surplus: Piece): Judgement;
 }
 
-export interface Redirection {
+export interface Redirection extends Judgement {
   readonly place: Pair<bigint>;
-  readonly targets: Pair<string>;
 }
 
 /** What the ranges of one pair of modules are compared with. */
@@ -41,8 +40,8 @@ const SHOWN_BYTES = 8;
 /** Past this many bytes that no move explains, the code is simply other code, and asking is slow. */
 const MAX_UNEXPLAINED_BYTES = 20_000;
 const OTHER_CODE: Explanation = { verdict: 'different', length: CHUNK_SIZE };
-/** That of a direct call on x86. */
-const X86_CALL_LENGTH = 5;
+/** Of a direct call with its delay slot, where that is not 4. */
+const CALL_LENGTHS: Partial<Record<Cpu, number>> = { x86: 5, x86_64: 5, s390: 6, mips: 8, sparc: 8 };
 
 type Run = Piece & Judgement;
 
@@ -113,11 +112,10 @@ class RunCollector {
   /** Adds those that no differing byte has shown. */
   addRedirections(range: AddressRange): void {
     const { images, redirections } = this.comparison;
-    for (const { place, targets } of redirections.filter((each) => contains(range, each.place.a))) {
-      const length = images.a.cpu.startsWith('x86') ? X86_CALL_LENGTH : 4;
+    for (const { place, ...judgement } of redirections.filter((each) => contains(range, each.place.a))) {
+      const length = CALL_LENGTHS[images.a.cpu] ?? 4;
       const call = { a: spanAt(place.a, length), b: spanAt(place.b, length) };
-      if ([...differingOffsets(images, call)].length === 0)
-        this.add({ verdict: 'different', targets, ...call });
+      if ([...differingOffsets(images, call)].length === 0) this.add({ ...judgement, ...call });
     }
   }
 

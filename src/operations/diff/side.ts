@@ -1,9 +1,10 @@
 import type { Analysis } from '../../analysis/analyze.js';
 import { hashedSpans } from '../../audit/rule.js';
-import { bindingAt, Stubs, type Binding } from '../../canister/stubs.js';
+import { bindingAt, STUB_NAME, Stubs, type Binding } from '../../canister/stubs.js';
 import type { AddressRange, Image } from '../../image/image.js';
 import { contains, readMemory, sectionAt, segmentAt } from '../../image/memory.js';
 import { relocationAt } from '../../image/pointers.js';
+import { Fields } from '../../io/reader.js';
 import { Names } from './names.js';
 
 /** One of the two files, and what an address in it stands for. */
@@ -29,13 +30,21 @@ export interface Destination {
   readonly names: readonly string[];
   /** A name that is certain to be what the code means, and not that of a neighbour. */
   readonly meant: string | undefined;
+  /** The symbols with a size that it lies in. */
+  readonly holders?: readonly string[];
+  /** The reference loads it from a table of pointers. */
+  readonly isFromSlot?: true;
+  /** The end may be a stub that could not be followed. */
+  readonly mayBeStub?: boolean | undefined;
   /** 1 for Thumb code. */
   readonly mode: bigint;
 }
 
 const POINTER_TABLE = /^\.(got|toc|plt|idata)|,__(auth_got|got|[ln][al]_symbol_ptr)$/;
 /** A ppc64 ELFv2 function has a second entry, for callers that share its TOC. */
-const MAX_LOCAL_ENTRY = 16n;
+const LOCAL_ENTRY = 8n;
+/** The first entry starts with `addis r2, r12` or `lis r2`. */
+const SETS_TOC_POINTER = [0x3c4c, 0x3c40];
 const MAX_STRING = 1024;
 
 export class Side {
@@ -81,41 +90,62 @@ export class Side {
     const { address, access, size } = reference;
     const held = access === 'data' && size === this.image.layout.wordSize ? this.slotAt(address) : undefined;
     return held
-      ? this.destination(held, { access: 'address' })
+      ? { ...this.destination(held, { access: 'address' }), isFromSlot: true }
       : this.destination({ kind: 'address', address }, reference);
   }
 
   destination(first: Binding, { access, size, tables }: Omit<Reference, 'address'>): Destination {
-    const { stops, end } = this.follow(first, access, tables);
+    const { stops, end, mayBeStub } = this.follow(first, access, tables);
     if (end.kind === 'import') return { end, access, names: [end.name], meant: end.name, mode: 0n };
     const places = end.kind === 'indirect' && end.resolver !== undefined ? [...stops, end.resolver] : stops;
     const named = places.flatMap((stop) => {
       const address = this.plain(stop);
-      return this.names.at(address).map((symbol) => {
-        const isEntry =
-          access === 'call' && this.image.cpu === 'ppc' && address - symbol.address <= MAX_LOCAL_ENTRY;
-        const offset = isEntry ? 0n : address - symbol.address;
-        const isMeant = symbol.kind === 'function' ? offset === 0n : access === 'data' && symbol.size > 0;
-        return { name: offset === 0n ? symbol.name : `${symbol.name}+${offset}`, isMeant };
-      });
+      const ending =
+        access === 'address' ? this.names.at(address - 1n).filter(({ kind }) => kind === 'object') : [];
+      return [...new Set([...this.names.at(address), ...ending.filter((symbol) => symbol.size > 0)])].map(
+        (symbol) => {
+          const offset = address - symbol.address;
+          const isMeant = symbol.kind === 'function' ? offset === 0n : access === 'data' && symbol.size > 0;
+          return {
+            name: offset === 0n ? symbol.name : `${symbol.name}+${offset}`,
+            holder: symbol.size > 0 ? symbol.name : undefined,
+            isMeant: isMeant && !STUB_NAME.test(symbol.name),
+          };
+        },
+      );
     });
     const certain = named.filter(({ isMeant }) => isMeant).sort((a, b) => a.name.length - b.name.length);
     const last: Binding =
       end.kind === 'address' ? { kind: 'address', address: this.plain(end.address) } : end;
-    const mode = end.kind === 'address' ? end.address - this.plain(end.address) : 0n;
-    return { end: last, access, size, mode, names: named.map(({ name }) => name), meant: certain[0]?.name };
+    const mode = end.kind === 'address' && this.image.cpu === 'arm' ? end.address & 1n : 0n;
+    return {
+      end: last,
+      access,
+      size,
+      mode,
+      mayBeStub,
+      holders: named.flatMap(({ holder }) => holder ?? []),
+      names: named.map(({ name }) => name),
+      meant: certain[0]?.name,
+    };
   }
 
-  /** Without the Thumb bit. */
+  /** Without the Thumb bit; and for a function's second entry, its first. */
   private plain(address: bigint): bigint {
-    return this.image.cpu === 'arm' && this.isCode(address) ? address & ~1n : address;
+    const { cpu, arch, layout, usesFunctionDescriptors } = this.image;
+    if (cpu === 'arm') return this.isCode(address) ? address & ~1n : address;
+    if (!arch.startsWith('ppc64') || usesFunctionDescriptors) return address;
+    const before = new Fields(this.bytes(address - LOCAL_ENTRY, 4), layout, 'an instruction');
+    return before.length === 4 && SETS_TOC_POINTER.includes(before.u32(0) >>> 16)
+      ? address - LOCAL_ENTRY
+      : address;
   }
 
   private follow(
     first: Binding,
     access: Access,
     tables: bigint | undefined,
-  ): { stops: readonly bigint[]; end: Binding } {
+  ): { stops: readonly bigint[]; end: Binding; mayBeStub?: boolean } {
     if (first.kind !== 'address') return { stops: [], end: first };
     const { address } = first;
     if (access === 'data' || this.isHashed(address) || !segmentAt(this.image, address)?.executable) {
@@ -124,7 +154,8 @@ export class Side {
     const route = this.stubs.route(address, tables);
     // A function of the module that only jumps on is no stub.
     const home = route.stops.find((stop) => this.isHashed(stop));
-    return home === undefined ? route : { stops: [home], end: { kind: 'address', address: home } };
+    if (home !== undefined) return { stops: [home], end: { kind: 'address', address: home } };
+    return { ...route, mayBeStub: this.stubs.mayEndAtStub(route) };
   }
 
   /** What the linker or the loader has put into a slot of one of their tables. */

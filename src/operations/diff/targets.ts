@@ -1,6 +1,6 @@
 import { regionAt } from '../../audit/locate.js';
 import type { Binding } from '../../canister/stubs.js';
-import type { Section } from '../../image/image.js';
+import type { AddressRange, Section } from '../../image/image.js';
 import { sectionAt, segmentAt } from '../../image/memory.js';
 import { hex } from '../../io/errors.js';
 import type { Alignment } from './align.js';
@@ -45,7 +45,7 @@ function addressesOf({ a, b }: Pair<Destination>): Pair<bigint> | undefined {
 }
 
 function keyOf({ a, b }: Pair<Destination>): string {
-  return `${identityOf(a.end)} ${identityOf(b.end)} ${a.access} ${a.size}`;
+  return `${identityOf(a.end)} ${identityOf(b.end)} ${a.access} ${b.access} ${a.size} ${a.mode} ${b.mode}`;
 }
 
 export class Targets {
@@ -53,7 +53,7 @@ export class Targets {
   /** For each unnamed thing of either file, the pairs that it is in. */
   private readonly partners = new Map<string, Map<string, Pair<Destination>>>();
   /** For each region of A and each distance, the variables that moved so far. */
-  private readonly shifts = new Map<string, Set<bigint>>();
+  private readonly shifts = new Map<AddressRange | undefined, Map<bigint, Set<bigint>>>();
 
   /** `tables` are places that stand for each other. `pairs` is all that the two modules are seen to refer to. */
   constructor(
@@ -65,13 +65,7 @@ export class Targets {
     for (const pair of pairs) {
       const at = addressesOf(pair);
       if (at && sides.a.isHashed(at.a)) continue;
-      if (at)
-        this.shifts.set(
-          this.shiftKey(at),
-          (this.shifts.get(this.shiftKey(at)) ?? new Set<bigint>()).add(at.a),
-        );
-      // An address that is only formed may be the end of one thing and the start of the next.
-      if (pair.a.access === 'address' && !(at && sides.a.isCode(at.a))) continue;
+      if (at) this.noteShift(at);
       for (const [own, other] of [['a', 'b'] as const, ['b', 'a'] as const]) {
         const key = `${own} ${identityOf(pair[own].end)}`;
         this.partners.set(key, (this.partners.get(key) ?? new Map()).set(identityOf(pair[other].end), pair));
@@ -94,7 +88,9 @@ export class Targets {
   private byIdentity(pair: Pair<Destination>): Judgement | undefined {
     const { a, b } = pair;
     const at = addressesOf(pair);
-    if (at && this.alignment.inB(at.a) === at.b) return SAME;
+    // To load a thing is not to load its address.
+    if ((a.access === 'data') !== (b.access === 'data')) return UNKNOWN;
+    if (at && this.alignment.inB(at.a) === at.b) return a.mode === b.mode ? SAME : UNKNOWN;
     if (at && this.tables.some((table) => table.a === at.a && table.b === at.b)) return SAME;
     if (at?.a === 0n && at.b === 0n) return SAME;
     const isHashed = at && { a: this.sides.a.isHashed(at.a), b: this.sides.b.isHashed(at.b) };
@@ -105,6 +101,7 @@ export class Targets {
       const isWhole = a.access !== 'address' || FORMS_WHOLE_ADDRESSES.includes(this.sides.a.image.cpu);
       return isWhole ? differing(pair) : UNKNOWN;
     }
+    if ((a.mayBeStub && a.meant === undefined) || (b.mayBeStub && b.meant === undefined)) return UNKNOWN;
     if (a.meant !== undefined && b.meant !== undefined) {
       // One C library's alias may be the only name that another has.
       const isKnown = (side: Side, name: string): boolean => side.names.knows(name.replace(/\+\d+$/, ''));
@@ -116,10 +113,19 @@ export class Targets {
       const { end } = pair[side];
       return end.kind === 'address' && this.sides[side].isHashed(end.address);
     });
-    if (!isInModule.includes(true)) return undefined;
+    if (!isInModule.includes(true)) return this.isNamedElsewhere(pair) ? UNKNOWN : undefined;
     return a.access === 'call' && isInModule.includes(false) && a.meant !== undefined && b.meant !== undefined
       ? differing(pair)
       : UNKNOWN;
+  }
+
+  /** Whether the one is a thing that the other file has too, at another place than the other. */
+  private isNamedElsewhere(pair: Pair<Destination>): boolean {
+    const at = addressesOf(pair);
+    if (at && this.tables.some((table) => table.a === at.a || table.b === at.b)) return true;
+    const isIn = ({ names }: Side, { holders = [] }: Destination): boolean =>
+      holders.some((name) => names.knows(name));
+    return isIn(this.sides.b, pair.a) || isIn(this.sides.a, pair.b);
   }
 
   /** A linker merges and moves strings and literals. Within the module, only a string shows that it did. */
@@ -132,7 +138,9 @@ export class Targets {
     const text = size ? undefined : a.string(at.a);
     if (text && (text.length > 1 || !isInModule)) return b.string(at.b)?.equals(text) ?? false;
     if (isInModule || (!size && a.isCode(at.a))) return false;
-    return a.bytes(at.a, size || TABLE_SAMPLE).equals(b.bytes(at.b, size || TABLE_SAMPLE));
+    const [inA, inB] = [a.bytes(at.a, size || TABLE_SAMPLE), b.bytes(at.b, size || TABLE_SAMPLE)];
+    // Zeros are everywhere.
+    return inA.equals(inB) && (!!size || inA.some((byte) => byte !== 0));
   }
 
   /** What has no name must look alike, and stand for one thing alone in the other file. */
@@ -144,6 +152,7 @@ export class Targets {
     });
     const hasProvenRival = rivals.some((rival) => this.isAlike(rival, 0));
     if (this.isAlike(pair, 0)) return hasProvenRival ? UNKNOWN : SAME;
+    // An address that is only formed may be the end of one thing and the start of the next.
     const isComparable = pair.a.end.kind === pair.b.end.kind && pair.a.access !== 'address';
     return hasProvenRival && isComparable ? differing(pair) : UNKNOWN;
   }
@@ -163,8 +172,10 @@ export class Targets {
     return isSameCode(sides, { a: a | pair.a.mode, b: b | pair.b.mode }, isSame);
   }
 
-  private shiftKey({ a, b }: Pair<bigint>): string {
-    return `${regionAt(this.sides.a.image, a)?.start} ${b - a}`;
+  private noteShift({ a, b }: Pair<bigint>): void {
+    const region = regionAt(this.sides.a.image, a);
+    const shifts = this.shifts.get(region) ?? new Map<bigint, Set<bigint>>();
+    this.shifts.set(region, shifts.set(b - a, (shifts.get(b - a) ?? new Set<bigint>()).add(a)));
   }
 
   /** A linker moves an object's variables as a block. */
@@ -175,7 +186,10 @@ export class Targets {
     // gold keeps .data.rel.ro.local apart.
     const kindOf = ({ name }: Section): string => name.replace(/\.local$/, '');
     if (sectionA && sectionB && kindOf(sectionA) !== kindOf(sectionB)) return false;
-    if (sectionA && sectionB && at.b - at.a === sectionB.start - sectionA.start) return true;
-    return [...(this.shifts.get(this.shiftKey(at)) ?? [])].some((other) => other !== at.a);
+    const shift = at.b - at.a;
+    const shifts = this.shifts.get(regionAt(a.image, at.a)) ?? new Map<bigint, Set<bigint>>();
+    const alike = new Set(shifts.get(shift)).add(at.a).size;
+    if ([...shifts].some(([other, { size }]) => other !== shift && size >= alike)) return false;
+    return alike > 1 || (!!sectionA && !!sectionB && shift === sectionB.start - sectionA.start);
   }
 }

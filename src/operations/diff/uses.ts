@@ -1,6 +1,6 @@
 import { codeRanges, surveyWithinLimit } from '../../arch/survey.js';
 import { intersection } from '../../audit/rule.js';
-import { overlaps } from '../../image/memory.js';
+import { overlaps, segmentAt } from '../../image/memory.js';
 import type { Pair } from './report.js';
 import type { Reference, Side } from './side.js';
 
@@ -32,14 +32,22 @@ export function survey({ image, hashed }: Side): Survey {
   return found;
 }
 
+/** Fewer could all come from one changed instruction. */
+const MIN_CALLS = 3;
+
 /** What most calls hold in the register for the GOT or the TOC. */
-export function commonTables(found: Survey): bigint | undefined {
+export function commonTables(found: Survey, side: Side): bigint | undefined {
   const counts = new Map<bigint, number>();
   for (const references of found.values()) {
     for (const { tables } of references)
       if (tables !== undefined) counts.set(tables, (counts.get(tables) ?? 0) + 1);
   }
-  return [...counts].sort(([, x], [, y]) => y - x)[0]?.[0];
+  // On i386 the register holds other things between calls through stubs.
+  const isPlausible = (address: bigint): boolean =>
+    side.image.cpu !== 'x86' || segmentAt(side.image, address)?.writable === true;
+  return [...counts]
+    .filter(([address, calls]) => calls >= MIN_CALLS && isPlausible(address))
+    .sort(([, x], [, y]) => y - x)[0]?.[0];
 }
 
 /** In the order of A. `inB` gives the place in B of a hashed byte of A. */
@@ -48,13 +56,12 @@ export function pairUses(surveys: Pair<Survey>, inB: (address: bigint) => bigint
     const [site, mode] = [key / 2n, key % 2n];
     const other = inB(site);
     const others = (other !== undefined && surveys.b.get(2n * other + mode)) || [];
-    // A load of a pointer shows the pointer too, but only where the file has its value.
-    const paired = references
-      .slice(0, 1)
-      .concat(references.slice(1).filter(({ access }) => access === 'call'));
-    return paired.flatMap((a) => {
-      const b = a === references[0] ? others[0] : others.slice(1).find(({ access }) => access === 'call');
-      return b && other !== undefined
+    // The first of each kind. A load of a pointer shows the pointer too, but only where the file has its value.
+    return [false, true].flatMap((isCall) => {
+      const [a, b] = [references, others].map((list) =>
+        list.find(({ access }) => (access === 'call') === isCall),
+      );
+      return a && b && other !== undefined
         ? { site: { a: site, b: other }, thumb: mode === 1n, references: { a, b } }
         : [];
     });

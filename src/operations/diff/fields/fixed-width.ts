@@ -1,9 +1,18 @@
+import { machineAt } from '../../../arch/cpus.js';
 import type { Moves } from '../moves.js';
 import { both, plus } from '../pair.js';
 import type { Pair } from '../report.js';
+import type { Reference } from '../side.js';
 import { SAME, UNKNOWN, type Judgement } from '../targets.js';
-import { formsOver, INSTRUCTION_SIZE, instructionsOver, type InstructionField } from './encodings.js';
-import type { Excerpt, Reading } from './reading.js';
+import {
+  formsOver,
+  hasDelaySlot,
+  INSTRUCTION_SIZE,
+  instructionsOver,
+  type InstructionField,
+  type Instructions,
+} from './encodings.js';
+import { judgeGuess, type Excerpt, type Reading } from './reading.js';
 import { mayBeRelaxed } from './relaxations.js';
 
 /** The address fields of CPUs that spread an address over several instructions. */
@@ -49,19 +58,54 @@ function judgePart(moves: Moves, at: Pair<bigint>, words: Pair<number>, form: In
   return uses.length > 0 || moves.tables.some(fits) ? SAME : UNKNOWN;
 }
 
-export function readFixedWidth(moves: Moves, { start, bytes, at }: Excerpt): Reading[] {
-  const { image } = moves;
-  const endOf = (offset: number): bigint => start.a + BigInt(offset + INSTRUCTION_SIZE);
-  const fields = formsOver(image, bytes, at).map(({ at: offset, words, encoding, form }): Reading => {
-    const place = plus(start, offset);
-    const uses = moves.usesBetween(place.a, place.a).filter(({ thumb }) => thumb === !!encoding.halfwords);
-    const judgements = uses.map((use) => moves.judge(use));
-    const decoded = judgements.find(({ verdict }) => verdict !== 'same') ?? judgements[0];
-    // What an upper part amounts to by itself is no address yet.
-    const isPart = form.part && decoded?.verdict !== 'same';
-    return { ...(isPart ? judgePart(moves, place, words, form) : (decoded ?? UNKNOWN)), end: endOf(offset) };
+/** Where the branch at `at` leads in each file, if that is code. */
+function judgeBranch(moves: Moves, at: Pair<bigint>, thumb: boolean): Judgement {
+  const { a, b } = both(moves.sides, (side, name): Reference | undefined => {
+    const machine = machineAt(side.image, { address: at[name] | (thumb ? 1n : 0n) });
+    const flow = machine?.step();
+    const address = flow && 'target' in flow ? machine?.space.addressOf(flow.target) : undefined;
+    return address !== undefined && side.isCode(address)
+      ? { address, access: 'call', tables: moves.tables[0]?.[name] }
+      : undefined;
   });
-  if (fields.length > 0) return fields;
+  return (a && b && judgeGuess(moves, { a, b })) ?? UNKNOWN;
+}
+
+/** What the decoder saw the instruction refer to. It takes a delay slot for a part of its branch. */
+function judgeDecoded(
+  moves: Moves,
+  excerpt: Excerpt,
+  { at, encoding }: Instructions,
+  isBranch: boolean,
+): Judgement | undefined {
+  const [before] = instructionsOver(moves.image, excerpt.bytes, at - INSTRUCTION_SIZE);
+  const isInSlot = !isBranch && before !== undefined && hasDelaySlot(moves.image.cpu, before.words.a);
+  const site = excerpt.start.a + BigInt(isInSlot ? before.at : at);
+  const judgements = moves
+    .usesBetween(site, site)
+    .filter(
+      ({ thumb, references }) =>
+        thumb === !!encoding.halfwords && (!isInSlot || references.a.access !== 'call'),
+    )
+    .filter(({ references }) => !isBranch || references.a.access === 'call')
+    .map((use) => moves.judge(use));
+  return judgements.find(({ verdict }) => verdict !== 'same') ?? judgements[0];
+}
+
+export function readFixedWidth(moves: Moves, excerpt: Excerpt): Reading[] {
+  const { image } = moves;
+  const { start, bytes, at } = excerpt;
+  const endOf = (offset: number): bigint => start.a + BigInt(offset + INSTRUCTION_SIZE);
+  const fields = formsOver(image, bytes, at).map(({ form, ...instructions }): Reading => {
+    const place = plus(start, instructions.at);
+    let judgement = judgeDecoded(moves, excerpt, instructions, !!form.isBranch) ?? UNKNOWN;
+    // What an upper part amounts to by itself is no address yet.
+    if (form.part && judgement.verdict !== 'same')
+      judgement = judgePart(moves, place, instructions.words, form);
+    if (form.isBranch && judgement.verdict === 'unknown')
+      judgement = judgeBranch(moves, place, !!instructions.encoding.halfwords);
+    return { ...judgement, end: endOf(instructions.at) };
+  });
   const relaxed = instructionsOver(image, bytes, at).filter(({ words }) => mayBeRelaxed(image.cpu, words));
-  return relaxed.map(({ at: offset }) => ({ ...UNKNOWN, end: endOf(offset) }));
+  return fields.length > 0 ? fields : relaxed.map(({ at: offset }) => ({ ...UNKNOWN, end: endOf(offset) }));
 }

@@ -45,6 +45,7 @@ function arm(): Rewrite[] {
       ],
     ], // blx, nop
     [[thumbCall], [exactly(0xf3af8000), exactly(0xe000bf00)]], // nop.w
+    [[[0xf800d000, 0xf0008000]], [[0xf800d000, 0xf0009000]]], // The Cortex-A8's erratum moves a conditional branch away.
   ];
 }
 

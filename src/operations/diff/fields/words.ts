@@ -107,12 +107,16 @@ function judgeWord(moves: Moves, excerpt: Excerpt, at: number, size: number): Ju
   const leadsToCode = (target: Pair<bigint>): boolean =>
     sides.a.isCode(target.a) && sides.b.isCode(target.b) && isOutside(target);
   const isInCode = sides.a.isCode(place.a);
-  const found = [place, ...(table ? [table] : [])].flatMap((origin) =>
-    judgeOffset(moves, origin, values, isInCode ? isOutside : leadsToCode),
-  );
+  const isOffset = (origin: Pair<bigint>): boolean =>
+    isLiteral || isInCode || sides.a.isCode(origin.a + values.a);
+  const found = [place, ...(table ? [table] : [])]
+    .filter(isOffset)
+    .flatMap((origin) => judgeOffset(moves, origin, values, isInCode ? isOutside : leadsToCode));
   if (image.cpu !== 'aarch64' && (image.cpu !== 'x86_64' || image.format === 'pe')) {
     found.push(
-      ...tables.flatMap((origin) => judgeOffset(moves, origin, values, isLiteral ? isOutside : leadsToCode)),
+      ...tables
+        .filter(isOffset)
+        .flatMap((origin) => judgeOffset(moves, origin, values, isLiteral ? isOutside : leadsToCode)),
     );
   }
   if (sides.a.image.placement.moves !== 'always' && sides.b.image.placement.moves !== 'always') {

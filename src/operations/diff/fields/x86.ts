@@ -3,6 +3,7 @@ import { both, plus } from '../pair.js';
 import type { Pair } from '../report.js';
 import type { Reference, Side } from '../side.js';
 import { UNKNOWN, type Judgement } from '../targets.js';
+import type { Use } from '../uses.js';
 import { judgeAddress, judgeGuess, type Excerpt, type Reading } from './reading.js';
 
 /** The 32-bit fields of x86 instructions, and what the psABI lets a linker make of a load from the GOT. */
@@ -11,12 +12,16 @@ const FIELD = 4;
 /** A REX prefix, an opcode and a ModRM byte. */
 const HEAD = 3;
 const MAX_HEAD = 8n;
+/** A smaller displacement is a field of a structure, unless it counts from the GOT. */
+const MIN_DISTANCE = 0x400n;
 /** The sizes of an immediate that may follow a displacement. */
 const IMMEDIATES = [0, 1, 2, 4];
 
 const [CALL, JMP, NOP, ADDR32, LEA, MOV, MOV_IMMEDIATE, TEST, GROUP_1, GROUP_3, GROUP_5] = [
   0xe8, 0xe9, 0x90, 0x67, 0x8d, 0x8b, 0xc7, 0x85, 0x81, 0xf7, 0xff,
 ];
+
+const [REX_W, REX_R, REX_X, REX_B] = [8, 4, 2, 1];
 
 function isBranch(code: Buffer, field: number): boolean {
   const last = code.readUInt8(field - 1);
@@ -39,7 +44,9 @@ function originsOf(
 ): Pair<bigint>[] {
   const { image, sides, tables } = moves;
   const isRipRelative = image.cpu === 'x86_64' && (code.readUInt8(field - 1) & 0xc7) === 5;
-  const countsFromTable = (image.cpu === 'x86' || image.format === 'pe') && hasBaseRegister(code, field);
+  const hasNoBase = image.cpu === 'x86' && (code.readUInt8(field - 1) & 0xc7) === 5;
+  const countsFromTable =
+    hasNoBase || ((image.cpu === 'x86' || image.format === 'pe') && hasBaseRegister(code, field));
   const isFixed =
     image.format === 'pe'
       ? false
@@ -62,6 +69,35 @@ function isGotDistance({ image, tables }: Moves, at: Pair<bigint>, values: Pair<
   );
 }
 
+/** Assembly code counts from a label whose address it has popped, and a distance from the GOT may stand anywhere. */
+function judgeFromLabel(
+  moves: Moves,
+  uses: readonly Use[],
+  values: Pair<bigint>,
+  hasBase: boolean,
+): Judgement[] {
+  const { sides, alignment, tables } = moves;
+  const decoded = uses.filter(
+    ({ references: { a, b } }) => alignment.inB(a.address - values.a) === b.address - values.b,
+  );
+  if (decoded.length > 0) return decoded.map((use) => moves.judge(use));
+  const guesses = tables.flatMap(
+    (table) =>
+      judgeAddress(
+        moves,
+        both(table, (start, side) => start + values[side]),
+      ) ?? [],
+  );
+  // Whatever the register holds, only a distance across the image depends on the link.
+  const mayBeDistance = (side: 'a' | 'b'): boolean => {
+    const { segments } = sides[side].image;
+    const size = values[side] < 0n ? -values[side] : values[side];
+    return size >= MIN_DISTANCE && size < (segments.at(-1)?.end ?? 0n) - (segments[0]?.start ?? 0n);
+  };
+  const isInDoubt = hasBase && mayBeDistance('a') && mayBeDistance('b');
+  return [...guesses.filter(({ verdict }) => verdict === 'same'), ...(isInDoubt ? [UNKNOWN] : [])];
+}
+
 function judgeField(moves: Moves, excerpt: Excerpt, field: number): Judgement[] {
   const at = plus(excerpt.start, field);
   const values = both(excerpt.bytes, (code) => BigInt(code.readInt32LE(field)));
@@ -75,6 +111,8 @@ function judgeField(moves: Moves, excerpt: Excerpt, field: number): Judgement[] 
   const found = originsOf(moves, excerpt, field, at).flatMap(
     (origin) => decoded(from(origin)) ?? judgeAddress(moves, from(origin)) ?? [],
   );
+  if (moves.image.cpu === 'x86')
+    found.push(...judgeFromLabel(moves, uses, values, hasBaseRegister(excerpt.bytes.a, field)));
   if (isBranch(excerpt.bytes.a, field)) {
     const target = from(plus(at, FIELD));
     const call = both(target, (address, side): Reference => ({
@@ -106,6 +144,8 @@ interface Relaxable {
   /** The same for every form of one instruction. */
   readonly operation: string;
   readonly reference: Reference | undefined;
+  /** The register that holds the GOT's address. */
+  readonly base?: number | undefined;
 }
 
 /** Reads the instruction that ends with the field at `field`. */
@@ -136,7 +176,7 @@ function relaxableAt(
   const rex = cpu === 'x86_64' && prefix >> 4 === 4 ? prefix : 0;
   const extension = (modrm >> 3) & 7;
   if (modrm >> 6 === 3) {
-    const register = (modrm & 7) + 8 * (rex & 1);
+    const register = (modrm & 7) + 8 * (rex & REX_B);
     const name =
       opcode === GROUP_1
         ? `op${extension}`
@@ -158,13 +198,31 @@ function relaxableAt(
       : opcode === LEA
         ? { address, access: 'address' }
         : { address, access: 'data', size: layout.wordSize };
+  const base = hasNoBase ? undefined : modrm & 7;
   if (opcode === GROUP_5)
     return extension === 2 || extension === 4
-      ? { operation: extension === 2 ? 'call' : 'jmp', reference }
+      ? { operation: extension === 2 ? 'call' : 'jmp', reference, base }
       : undefined;
   const name =
     (opcode & 0xc7) === 3 ? `op${opcode >> 3}` : { [MOV]: 'load', [LEA]: 'load', [TEST]: 'test' }[opcode];
-  return name === undefined ? undefined : { operation: `${name} ${extension + 2 * (rex & 4)}`, reference };
+  return name === undefined
+    ? undefined
+    : { operation: `${name} ${extension + 2 * (rex & REX_R)}`, reference, base };
+}
+
+/** A linker moves REX.R to REX.B, and may drop REX.W from a `mov` of an address that fits 32 bits. */
+function hasSameWidth({ image }: Moves, bytes: Pair<Buffer>, field: number): boolean {
+  const { a, b } = both(bytes, (code) => {
+    const isImmediate = code.readUInt8(field - 1) >> 6 === 3;
+    const prefix = code.readUInt8(field - HEAD);
+    const rex = image.cpu === 'x86_64' && prefix >> 4 === 4 ? prefix : 0;
+    return {
+      stray: rex & (isImmediate ? REX_R | REX_X : REX_X | REX_B),
+      wide: rex & REX_W,
+      mayNarrow: code[field - 2] === MOV_IMMEDIATE,
+    };
+  });
+  return a.stray === b.stray && (a.wide === b.wide || (a.wide ? b.mayNarrow : a.mayNarrow));
 }
 
 function judgeRelaxed(moves: Moves, { start, bytes }: Excerpt, field: number): Judgement[] {
@@ -172,13 +230,13 @@ function judgeRelaxed(moves: Moves, { start, bytes }: Excerpt, field: number): J
     relaxableAt(moves.sides[side], code, field, start[side] + BigInt(field), moves.tables[0]?.[side]),
   );
   if (!a || a.operation !== b?.operation) return [];
-  if (!a.reference || !b.reference) return [UNKNOWN];
+  if (a.base !== undefined && b.base !== undefined && a.base !== b.base) return [];
+  if (!a.reference || !b.reference || !hasSameWidth(moves, bytes, field)) return [UNKNOWN];
   const isAbsent = a.reference.address === 0n || b.reference.address === 0n;
   const judgement = judgeGuess(moves, { a: a.reference, b: b.reference }) ?? (isAbsent ? UNKNOWN : undefined);
   return judgement ? [judgement] : [];
 }
 
-/** Only a REX prefix's bits for registers move, and its width where the address fits 32 bits. */
 function mayBeRelaxedPrefix({ image }: Moves, { bytes, at }: Excerpt): boolean {
   return image.cpu === 'x86_64' && bytes.a.readUInt8(at) >> 4 === 4 && bytes.b.readUInt8(at) >> 4 === 4;
 }
