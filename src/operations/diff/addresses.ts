@@ -112,6 +112,7 @@ export class AddressExplainer implements Explainer {
       if (areImports || isCall) yield { place: use.site, ...judgement };
       else if (!areEqual && isReal) yield { place: use.site, ...UNKNOWN };
     }
+    if (!areEqual) for (const place of moves.oneSidedLoads()) yield { place, ...UNKNOWN };
   }
 
   /** Where the rest of the two files is equal, nothing has moved that could explain a difference. */

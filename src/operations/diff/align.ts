@@ -131,6 +131,12 @@ export class Alignment {
     return piece && other !== undefined && other < piece.b.end ? other : undefined;
   }
 
+  /** Where a hashed byte of B is in A. Slow. */
+  inA(address: bigint): bigint | undefined {
+    const piece = this.pieces.find(({ b }) => contains(b, address));
+    return piece && address - piece.b.start + piece.a.start;
+  }
+
   /** Whether a linker may have rearranged the bytes round an address of A: merged constants, or RISC-V code. */
   isLoose(address: bigint): boolean {
     if (!this.slipping.some((range) => contains(range, address))) return false;

@@ -36,6 +36,7 @@ export class Moves {
   readonly uses: readonly Use[];
   /** Those in the hashed bytes, by address. */
   readonly relocations: Pair<ReadonlyMap<bigint, Relocation>>;
+  private readonly surveys: Pair<Survey>;
   private readonly sites: readonly bigint[];
   /** The hashed places of A that its code refers to, in order. */
   private readonly referred: readonly bigint[];
@@ -46,7 +47,7 @@ export class Moves {
   ) {
     const sides = (this.sides = both(analyses, (analysis) => new Side(analysis)));
     this.image = sides.a.image;
-    const surveys = both(sides, survey);
+    const surveys = (this.surveys = both(sides, survey));
     const table = both(sides, (side, name) => tableOf(side, surveys[name]));
     this.tables = table.a === undefined || table.b === undefined ? [] : [{ a: table.a, b: table.b }];
     this.uses = pairUses(surveys, (address) => alignment.inB(address));
@@ -72,6 +73,26 @@ export class Moves {
 
   usesBetween(first: bigint, last: bigint): readonly Use[] {
     return this.uses.slice(firstFrom(this.sites, first), firstFrom(this.sites, last + 1n));
+  }
+
+  /** The instructions that load a pointer from a table in one file, and reach nothing of the image in the other. */
+  *oneSidedLoads(): Generator<Pair<bigint>> {
+    const paired = both(this.sides, (_, side) => new Set(this.uses.map(({ site }) => site[side])));
+    for (const side of ['a', 'b'] as const) {
+      for (const [key, [first]] of this.surveys[side]) {
+        const site = key / 2n;
+        if (
+          !first ||
+          paired[side].has(site) ||
+          first.access !== 'data' ||
+          !this.sides[side].resolve(first).isFromSlot
+        )
+          continue;
+        const { a, b } =
+          side === 'a' ? { a: site, b: this.alignment.inB(site) } : { a: this.alignment.inA(site), b: site };
+        if (a !== undefined && b !== undefined) yield { a, b };
+      }
+    }
   }
 
   judge({ references }: Use): Judgement {

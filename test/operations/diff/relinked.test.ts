@@ -13,7 +13,7 @@ describe.each(['x64', 'x86', 'thumb', 'arm64', 'mips', 's390x', 'ppc64', 'sparc6
     test('is not different between a PIE and a program at a fixed address', () => {
       const report = diff(linked(cpu, 'pie'), linked(cpu, 'fixed'));
       expect([report.status, changesOf(report)]).toEqual([
-        cpu === 'sparc64' ? 'undetermined' : 'addresses-moved',
+        ['mips', 'sparc64'].includes(cpu) ? 'undetermined' : 'addresses-moved',
         [],
       ]);
     });

@@ -107,10 +107,10 @@ function judgeWord(moves: Moves, excerpt: Excerpt, at: number, size: number): Ju
   const leadsToCode = (target: Pair<bigint>): boolean =>
     sides.a.isCode(target.a) && sides.b.isCode(target.b) && isOutside(target);
   const isInCode = sides.a.isCode(place.a);
-  const isOffset = (origin: Pair<bigint>): boolean =>
-    isLiteral || isInCode || sides.a.isCode(origin.a + values.a);
+  // A distance that no instruction is seen to use is that of a jump table's entry.
+  const isOffset = (origin: Pair<bigint>): boolean => isLiteral || sides.a.isCode(origin.a + values.a);
   const found = [place, ...(table ? [table] : [])]
-    .filter(isOffset)
+    .filter((origin) => sides.a.isCode(origin.a + values.a))
     .flatMap((origin) => judgeOffset(moves, origin, values, isInCode ? isOutside : leadsToCode));
   if (image.cpu !== 'aarch64' && (image.cpu !== 'x86_64' || image.format === 'pe')) {
     found.push(
