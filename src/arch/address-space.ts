@@ -28,6 +28,8 @@ export class AddressSpace {
   readonly width: number;
   private readonly start: bigint;
   private readonly end: bigint;
+  /** At its preferred base, a PE file differs only in its imports, which hold offsets below that base. */
+  private readonly holdsPointersInPlace: boolean;
   private readonly pages = new Map<bigint, Page>();
 
   constructor(readonly image: Image) {
@@ -35,6 +37,8 @@ export class AddressSpace {
     this.width = layout.wordSize * 8;
     this.start = segments[0]?.start ?? 0n;
     this.end = segments.at(-1)?.end ?? 0n;
+    this.holdsPointersInPlace =
+      format === 'pe' && image.kind !== 'object' && this.start > this.end - this.start;
     const hasRoom = this.end < 1n << BigInt(this.width - 1);
     this.bias = format !== 'pe' && placement.moves !== 'never' && hasRoom ? LOAD_BIAS[layout.wordSize] : 0n;
   }
@@ -75,6 +79,7 @@ export class AddressSpace {
 
   /** What the loader leaves in a word that the file gives as `stored`. */
   relocated(at: bigint, stored: bigint): Value {
+    if (this.holdsPointersInPlace) return stored;
     const relocation = relocationAt(this.image, at - this.bias);
     if (!relocation) return stored;
     return relocation.target === undefined ? undefined : relocation.target + this.bias;

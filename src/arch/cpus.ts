@@ -65,9 +65,10 @@ const MAX_START_UP_STEPS = 16;
 /** The TOC or global pointer, which the program's first instructions set up if its loader does not. */
 export function globalPointerOf(image: Image): bigint | undefined {
   const register = isaOf(image)?.globalPointer;
+  if (register === undefined) return undefined;
   const descriptors = image.sections.find(({ name }) => name === '.opd');
-  const address = descriptors?.start ?? image.entryPoint;
-  if (register === undefined || address === undefined) return undefined;
+  const address = descriptors?.start ?? image.entryPoint ?? image.loader.initializers().functions[0]?.address;
+  if (address === undefined) return undefined;
   const entry = entryOf(image, { address });
   const machine = entry.tables === undefined ? machineAt(image, entry) : undefined;
   if (!machine) return entry.tables;

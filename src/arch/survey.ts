@@ -13,10 +13,12 @@ export type { Call, FunctionFacts, Reference } from './sweep.js';
 
 /** The most code that one search decodes: several seconds' work. */
 export const MAX_DECODED_BYTES = 16 * 1024 * 1024;
-/** Decoding starts this far before a likely reference, to take in the start of its function. */
-const BEFORE_SITE = 0x800n;
+/** Decoding starts this far before a likely reference, and then further while its function's start is not seen. */
+const LOOK_BACKS = [0x180n, 0x600n, 0x1800n];
 /** It stops with the end of that function, or this far after the reference. */
 const AFTER_SITE = 0x2000n;
+/** Decoding that starts inside an instruction finds its step within this many bytes. */
+const MAX_MISALIGNMENT = 32n;
 
 function* sweep(image: Image, entry: Entry, end: bigint): Generator<FunctionFacts> {
   const machine = machineAt(image, { ...entry, tables: entry.tables ?? globalPointerOf(image) });
@@ -63,7 +65,7 @@ export function* surveyWithinLimit(
 /** Decodes the functions round likely references, unless it has already. */
 class Surroundings {
   private left = MAX_DECODED_BYTES;
-  /** What has been decoded from the start of a function, for each encoding. */
+  /** The functions found so far, for each encoding. */
   private readonly done: [AddressRange[], AddressRange[]] = [[], []];
 
   constructor(
@@ -75,36 +77,53 @@ class Surroundings {
     return this.left > 0;
   }
 
-  /** Joins sites whose surroundings touch. Each run ends with its last site. */
-  private runsOf(sites: readonly bigint[]): AddressRange[] {
-    const runs: { start: bigint; end: bigint }[] = [];
-    for (const site of sites) {
-      const lowest = segmentAt(this.image, site)?.start ?? site;
-      const start = [lowest, this.within?.start ?? 0n].reduce((a, b) => (a > b ? a : b), site - BEFORE_SITE);
-      const open = runs.at(-1);
-      if (open && start <= open.end) open.end = site;
-      else runs.push({ start, end: site });
+  private decodeFrom(
+    start: bigint,
+    site: bigint,
+    after: bigint,
+    thumbBit: bigint,
+  ): FunctionFacts | undefined {
+    const length = Math.min(Number(site - start + after), this.left);
+    for (const facts of surveyFrom(this.image, { address: start | thumbBit }, length)) {
+      if (facts.end <= site) continue;
+      this.left -= Number(facts.end - start);
+      return facts;
     }
-    return runs;
+    this.left -= length;
+    return undefined;
+  }
+
+  /** `previousEnd` is that of the last function before `site` that is known. */
+  private functionAt(site: bigint, thumbBit: bigint, previousEnd: bigint): FunctionFacts | undefined {
+    const alignment = BigInt(isaOf(this.image)?.alignment ?? 1);
+    const segmentStart = segmentAt(this.image, site)?.start ?? site;
+    const lowest = [this.within?.start ?? 0n, previousEnd].reduce((a, b) => (a > b ? a : b), segmentStart);
+    let facts: FunctionFacts | undefined;
+    for (const lookBack of LOOK_BACKS) {
+      const isLowest = site - lookBack <= lowest;
+      const from = isLowest ? lowest : site - lookBack;
+      const start = from - (from % (thumbBit ? 2n : alignment));
+      if (isLowest || lookBack === LOOK_BACKS.at(-1))
+        return this.decodeFrom(start, site, AFTER_SITE, thumbBit);
+      const head = this.decodeFrom(start, site, MAX_MISALIGNMENT, thumbBit);
+      if (head && (head.start <= start + MAX_MISALIGNMENT || head.mayBeTail)) continue;
+      facts = head && this.decodeFrom(head.start, site, AFTER_SITE, thumbBit);
+      if (!facts?.mayBeTail) break;
+    }
+    return facts;
   }
 
   private *decode(sites: readonly bigint[], thumbBit: 0 | 1): Generator<FunctionFacts> {
-    const { image } = this;
     const done = this.done[thumbBit];
-    const alignment = BigInt(isaOf(image)?.alignment ?? 1);
-    const fresh = sites.filter((site) => !done.some(({ start, end }) => site >= start && site < end));
-    for (const run of this.runsOf(fresh)) {
-      const start = run.start - (run.start % alignment);
-      const length = Math.min(Number(run.end - start + AFTER_SITE), this.left);
-      let end = start;
-      for (const facts of surveyFrom(image, { address: start | BigInt(thumbBit) }, length)) {
-        yield facts;
-        end = facts.end;
-        if (end > run.end) break;
-      }
-      this.left -= end > run.end ? Number(end - start) : length;
-      done.push({ start: start + BEFORE_SITE, end });
+    const earlier = [...done];
+    let end = 0n;
+    for (const site of sites) {
       if (!this.isWithinLimit) return;
+      if (site < end || earlier.some((range) => contains(range, site))) continue;
+      const facts = this.functionAt(site, BigInt(thumbBit), end);
+      if (!facts) continue;
+      done.push({ start: facts.start, end: (end = facts.end) });
+      yield facts;
     }
   }
 
@@ -121,10 +140,6 @@ class Surroundings {
 
 const ascending = (a: bigint, b: bigint): number => Number(a - b);
 
-function isExecutable(image: Image, address: bigint, within: AddressRange | undefined): boolean {
-  return !!segmentAt(image, address)?.executable && (!within || contains(within, address));
-}
-
 /** The likeliest come first, so a caller that stops early is spared the relocations and most of the decoding. */
 function* functionsToSearch(
   image: Image,
@@ -136,11 +151,12 @@ function* functionsToSearch(
   const surroundings = new Surroundings(image, within);
   yield* surroundings.of(direct.exact);
   const pointers = pointersTo(image, targets);
-  const indirect = pointers.length > 0 ? sitesReferring(image, pointers, within) : undefined;
   // Where the loader relocates x86 code, the pointer is itself an operand.
-  const operands = image.cpu.startsWith('x86')
-    ? pointers.filter((at) => isExecutable(image, at, within))
-    : [];
+  const isOperand = (at: bigint): boolean =>
+    image.cpu.startsWith('x86') && !!segmentAt(image, at)?.executable;
+  const operands = pointers.filter((at) => isOperand(at) && (!within || contains(within, at)));
+  const cells = pointers.filter((at) => !isOperand(at));
+  const indirect = cells.length > 0 ? sitesReferring(image, cells, within) : undefined;
   for (const sites of [indirect?.exact, operands.sort(ascending), direct.near, indirect?.near]) {
     yield* surroundings.of(sites ?? []);
   }

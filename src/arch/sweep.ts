@@ -1,6 +1,7 @@
 import type { AddressRange } from '../image/image.js';
 import { tablesRegister, type Entry } from './cpus.js';
 import type { Flow } from './flow.js';
+import { Frame } from './frame.js';
 import type { Machine } from './machine.js';
 import type { Value } from './values.js';
 
@@ -16,10 +17,6 @@ const MAX_LITERAL_REACH = 0x1000n;
 /** Where no end is seen, a function is cut here, which bounds the memory for its facts. */
 const MAX_FUNCTION_SIZE = 0x10000n;
 const MAX_THUNK_LENGTH = 3;
-/** The instructions of a block that only calls `__stack_chk_fail` or `abort`. */
-const MAX_FATAL_BLOCK_LENGTH = 3;
-/** A function makes its frame within this many instructions. */
-const MAX_PROLOGUE_LENGTH = 6;
 
 export interface Reference {
   readonly site: bigint;
@@ -44,6 +41,8 @@ export interface FunctionFacts extends AddressRange {
   readonly calls: readonly Call[];
   /** The sites of calls that lead out of the image, or that only running it would follow. */
   readonly otherCalls: readonly bigint[];
+  /** It gives back stack that it never took, or branches to before its start: the sweep began too late. */
+  readonly mayBeTail: boolean;
 }
 
 export class Sweep {
@@ -60,8 +59,7 @@ export class Sweep {
   private readonly thunks = new Map<bigint, boolean>();
   /** Nothing but padding has come since a jump or a call, so a function may start here. */
   private mayBeEntry = true;
-  /** Instructions since the last jump or return. */
-  private blockLength = Infinity;
+  private frame = new Frame(0n);
   private readonly bias: bigint;
   private readonly globalPointer: Value;
 
@@ -159,30 +157,6 @@ export class Sweep {
     }
   }
 
-  /** Whether padding or a prologue comes next. In 32-bit x86 code, arguments look like a prologue. */
-  private isBeforeFunction(): boolean {
-    const copy = this.machine.clone();
-    const { stackPointer, usesPcThunks } = copy.isa;
-    copy.resetStack();
-    const top = copy.get(stackPointer) ?? 0n;
-    for (let length = 0; length < MAX_PROLOGUE_LENGTH; length++) {
-      const { kind } = copy.step();
-      if (kind === 'padding' && length === 0 && copy.isa.globalPointer === undefined) return true;
-      if (usesPcThunks || (kind !== 'next' && kind !== 'opaque' && kind !== 'padding')) return false;
-      if ((copy.get(stackPointer) ?? top) < top) return true;
-    }
-    return false;
-  }
-
-  /** A function's last block is often a lone call that does not return. */
-  private endsInCall(flow: Flow): boolean {
-    const isReturn = flow.kind === 'branch' && flow.target === undefined;
-    if (flow.kind === 'jump' || isReturn) this.blockLength = 0;
-    else if (flow.kind !== 'padding') this.blockLength++;
-    const isLast = this.blockLength <= MAX_FATAL_BLOCK_LENGTH && this.machine.pc > this.reach;
-    return flow.kind === 'call' && isLast && flow.target !== this.machine.pc && this.isBeforeFunction();
-  }
-
   /** Takes one instruction, and returns whether the next belongs with it. Padding belongs to no function. */
   private advance(): boolean {
     const { machine } = this;
@@ -195,9 +169,10 @@ export class Sweep {
     if (machine.pc === pc) machine.advance(alignment);
     if (flow.kind !== 'padding') this.mayBeEntry = false;
     else if (this.site === this.start) return false;
+    this.frame.note(machine, flow, this.start + this.bias);
     const continues = this.apply(flow);
     this.skipLiterals();
-    const fallsThrough = !this.endsInCall(flow) && continues;
+    const fallsThrough = continues && !this.frame.endsWith(machine, flow, this.reach);
     if (!fallsThrough) {
       this.mayBeEntry = true;
       // An epilogue has restored the registers. What follows is reached with those of the body.
@@ -214,6 +189,7 @@ export class Sweep {
       index === globalPointer ? (this.globalPointer ?? value) : undefined,
     );
     machine.resetStack();
+    this.frame = new Frame(machine.get(machine.isa.stackPointer) ?? 0n);
     machine.conditionalCount = 0;
     this.start = this.position;
     this.references = [];
@@ -221,7 +197,6 @@ export class Sweep {
     this.otherCalls = [];
     this.ahead.clear();
     this.reach = 0n;
-    this.blockLength = Infinity;
     this.atLastBranch = undefined;
     if (this.literals.size > Number(MAX_LITERAL_REACH)) this.literals.clear();
   }
@@ -241,6 +216,7 @@ export class Sweep {
           references: this.references,
           calls: this.calls,
           otherCalls: this.otherCalls,
+          mayBeTail: this.frame.mayBeTail,
         };
       }
     }

@@ -12,6 +12,8 @@ export interface Instruction {
   /** The register that ModR/M names, or -1 for memory. */
   rm: number;
   address: Value;
+  /** The register that is the whole of the memory operand's address, or -1. */
+  bareBase: number;
   /** Sign-extended. */
   immediate: Value;
 }
@@ -82,6 +84,7 @@ class Decoder {
     reg: 0,
     rm: -1,
     address: undefined,
+    bareBase: -1,
     immediate: undefined,
   };
 
@@ -122,11 +125,13 @@ class Decoder {
       return;
     }
     let scaled: Value = 0n;
+    let hasIndex = false;
     const hasSib = base === 4;
     if (hasSib) {
       const sib = this.byte();
       const index = bits(sib, 5, 3) + (rex & REX_X ? 8 : 0);
-      const indexValue = index === 4 ? 0n : machine.get(index);
+      hasIndex = index !== 4;
+      const indexValue = hasIndex ? machine.get(index) : 0n;
       scaled = indexValue === undefined ? undefined : indexValue << BigInt(bits(sib, 7, 6));
       base = bits(sib, 2, 0);
     }
@@ -135,7 +140,9 @@ class Decoder {
       instruction.address = add(scaled, this.operand(4));
     } else {
       const displacement = this.integer(mod === 2 ? 4 : mod);
-      instruction.address = add(add(machine.get(base + (rex & REX_B ? 8 : 0)), scaled), displacement);
+      const register = base + (rex & REX_B ? 8 : 0);
+      if (displacement === 0n && !hasIndex) instruction.bareBase = register;
+      instruction.address = add(add(machine.get(register), scaled), displacement);
     }
   }
 

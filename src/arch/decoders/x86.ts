@@ -84,6 +84,11 @@ function scrambleStringRegisters(machine: Machine): Flow {
   return OPAQUE;
 }
 
+/** `lea 0(%esi), %esi` or `mov %esi, %esi`, with which the GNU assembler pads 32-bit code. */
+function isSelfAddressed({ wordSize }: Machine, { opcode, reg, rm, bareBase }: Instruction): boolean {
+  return wordSize === 4 && (opcode === 0x8d ? reg === bareBase : reg === RSI && rm === RSI);
+}
+
 function callTo(machine: Machine, target: Value): Flow {
   machine.push(machine.pc);
   return call(target);
@@ -156,6 +161,8 @@ function step(machine: Machine): Flow {
   const instruction = decode(machine);
   const { opcode, size, reg, rm, address, immediate } = instruction;
   if (opcode >= TWO_BYTE) return stepTwoByte(machine, instruction);
+  // No compiler writes `add %al, (%rax)`. It is two zero bytes, of data or of filling.
+  if (opcode === 0 && reg === RAX && instruction.bareBase === RAX) return TRAP;
   // In most opcodes, bit 0 tells a byte from a full-sized operand.
   const operands = new Operands(machine, instruction, opcode & 1 ? size : 1);
   if (opcode < 0x40) return opcode % 8 < 6 ? stepArithmetic(operands, instruction) : OPAQUE;
@@ -185,11 +192,13 @@ function step(machine: Machine): Flow {
       return operands.scramble(reg);
     case 0x88:
     case 0x89:
+      if (isSelfAddressed(machine, instruction)) return PADDING;
       return operands.write(rm, operands.read(reg));
     case 0x8a:
     case 0x8b:
       return operands.write(reg, operands.read(rm));
     case 0x8d: // LEA
+      if (isSelfAddressed(machine, instruction)) return PADDING;
       return operands.write(reg, address);
     case 0x98: // CDQE
       return size === 8

@@ -37,11 +37,24 @@ export function hasScanner(image: Image): boolean {
   return scannerOf(image) !== undefined;
 }
 
+const lastRead = new WeakMap<Image, { start: bigint; bytes: Buffer }>();
+
+/** Searches come several in a row, mostly through the same code. */
+function codeAt(image: Image, start: bigint, length: number): Buffer | undefined {
+  const last = lastRead.get(image);
+  const offset = last ? Number(start - last.start) : -1;
+  if (last && offset >= 0 && offset + length <= last.bytes.length)
+    return last.bytes.subarray(offset, offset + length);
+  const bytes = readMemory(image, start, length);
+  if (bytes && length > (last?.bytes.length ?? 0)) lastRead.set(image, { start, bytes });
+  return bytes;
+}
+
 function* blocksOf(image: Image, range: AddressRange): Generator<[start: bigint, block: Block]> {
   const globalPointer = globalPointerOf(image);
   for (let start = (range.start + 3n) & ~3n; start < range.end; start += BigInt(BLOCK_SIZE)) {
     const length = Math.min(lengthOf({ start, end: range.end }), BLOCK_SIZE + BLOCK_OVERLAP);
-    const bytes = readMemory(image, start, length);
+    const bytes = codeAt(image, start, length);
     if (!bytes) return;
     const block: Block = {
       code: new DataView(bytes.buffer, bytes.byteOffset, length),

@@ -2,7 +2,7 @@
 export class Targets {
   /** Indexed by the low 16 bits. A hot loop tests it before it calls `has`. */
   readonly sieve = new Uint8Array(0x10000);
-  private readonly sorted: Uint32Array;
+  readonly sorted: Uint32Array;
   private readonly all: ReadonlySet<number>;
 
   constructor(addresses: Iterable<bigint>) {

@@ -8,6 +8,11 @@ const OPERAND_SIZES = [0, 1, 4];
 /** A compiler may schedule a few instructions between learning its address and adding to it. */
 const MAX_GAP = 16;
 const MAX_VOTES = 64;
+/** From a displacement to the end of its instruction. */
+const MAX_TAIL = 8;
+const MAX_FUNCTION_SIZE = 0x8000;
+/** For more, one pass over each byte is quicker than native searches for each target. */
+const MAX_SEARCHED_TARGETS = 8;
 
 /** Every four bytes from `from` to `to` that are a target's address, or its distance from them or from `base`. */
 function scanWords({ code, address }: Block, targets: Targets, span: Span, sites: number[]): void {
@@ -65,22 +70,59 @@ function shortJumps({ code, address }: Block, targets: Targets): number[] {
   return sites;
 }
 
-function scanSpans(block: Block, targets: Targets, spans: readonly Span[]): Hits {
-  const exact = shortJumps(block, targets);
-  for (const span of spans) scanWords(block, targets, span, exact);
-  return { exact, near: [] };
+function bytesOf({ code }: Block): Buffer {
+  return Buffer.from(code.buffer, code.byteOffset, code.byteLength);
 }
 
-/** The offsets that follow each call to the next instruction, or to `mov (%esp), %reg; ret`. */
-function ownAddressReads({ code }: Block, limit: number): number[] {
+function* offsetsOf(bytes: Buffer, needle: Buffer | number): Generator<number> {
+  for (let at = bytes.indexOf(needle); at >= 0; at = bytes.indexOf(needle, at + 1)) yield at;
+}
+
+function findWord(block: Block, word: number): Iterable<number> {
+  const needle = Buffer.alloc(4);
+  needle.writeInt32LE(word | 0);
+  return offsetsOf(bytesOf(block), needle);
+}
+
+/**
+ * The displacements that lead to `target` from an origin that `isOrigin` accepts, at most `lag` bytes before
+ * them. Their top half is the same throughout 64 KB of code, so a native search can look for it.
+ */
+function findDistances(
+  block: Block,
+  target: number,
+  lag: number,
+  isOrigin: (origin: number, at: number) => boolean,
+): number[] {
+  const bytes = bytesOf(block);
+  const offset = (target - block.address) | 0;
+  const sites: number[] = [];
+  const needle = Buffer.alloc(2);
+  for (let top = (offset - bytes.length - MAX_TAIL) >> 16; top <= offset >> 16; top++) {
+    const from = Math.max(offset - (top + 1) * 0x10000 - MAX_TAIL, 0);
+    const stretch = bytes.subarray(from + 2, Math.max(offset - top * 0x10000 + lag + 4, 0));
+    needle.writeUInt16LE(top & 0xffff);
+    for (let at = stretch.indexOf(needle); at >= 0; at = stretch.indexOf(needle, at + 1)) {
+      if (isOrigin(offset - block.code.getInt32(from + at, true), from + at)) sites.push(from + at);
+    }
+  }
+  return sites;
+}
+
+const isEndOfInstruction = (origin: number, at: number): boolean => OPERAND_SIZES.includes(origin - at - 4);
+
+/** Whether `at` follows a call to the next instruction, or to `mov (%esp), %reg; ret`. */
+function followsOwnAddressRead({ code }: Block, at: number): boolean {
+  if (at < 5 || at > code.byteLength || code.getUint8(at - 5) !== CALL) return false;
+  const callee = at + code.getInt32(at - 4, true);
+  const isInBlock = callee >= 0 && callee + 4 <= code.byteLength;
+  return callee === at || (isInBlock && (code.getInt32(callee, true) & ~0x3800) === (0xc324048b | 0));
+}
+
+function ownAddressReads(block: Block, limit: number): number[] {
   const found: number[] = [];
-  const last = code.byteLength - 5;
-  for (let at = 0; at < last && found.length < limit; at++) {
-    if (code.getUint8(at) !== CALL) continue;
-    const callee = at + 5 + code.getInt32(at + 1, true);
-    const isThunk =
-      callee >= 0 && callee < last && (code.getInt32(callee, true) & ~0x3800) === (0xc324048b | 0);
-    if (isThunk || callee === at + 5) found.push(at + 5);
+  for (const at of offsetsOf(bytesOf(block), CALL)) {
+    if (followsOwnAddressRead(block, at + 5) && found.push(at + 5) === limit) break;
   }
   return found;
 }
@@ -105,21 +147,42 @@ function globalOffsetTable(block: Block): number {
   return [...votes].sort((a, b) => b[1] - a[1])[0]?.[0] ?? 0;
 }
 
+function scanWithBase(block: Block, targets: Targets, base: number): Hits {
+  const exact = shortJumps(block, targets);
+  if (targets.sorted.length > MAX_SEARCHED_TARGETS) {
+    scanWords(block, targets, { from: 0, to: block.code.byteLength, base }, exact);
+    return { exact, near: [] };
+  }
+  const found = [...targets.sorted].flatMap((target) => [
+    ...findWord(block, target),
+    ...(base === 0 ? [] : findWord(block, target - base)),
+    ...findDistances(block, target, 0, isEndOfInstruction),
+  ]);
+  return { exact: exact.concat(found), near: [] };
+}
+
 /** x86-64, and 32-bit Windows, which has no position-independent code. */
-export const scanX86: Scanner = (block, targets) =>
-  scanSpans(block, targets, [{ from: 0, to: block.code.byteLength, base: 0 }]);
+export const scanX86: Scanner = (block, targets) => scanWithBase(block, targets, 0);
 
 /** Position-independent code counts from the global offset table. */
 export const scanElfI386: Scanner = (block, targets) =>
-  scanSpans(block, targets, [{ from: 0, to: block.code.byteLength, base: globalOffsetTable(block) }]);
+  scanWithBase(block, targets, globalOffsetTable(block));
 
 /** Each function counts from the place where it read its own address. */
 export const scanMachOI386: Scanner = (block, targets) => {
+  if (targets.sorted.length <= MAX_SEARCHED_TARGETS) {
+    const isBase = (origin: number, at: number): boolean =>
+      origin <= at && at - origin < MAX_FUNCTION_SIZE && followsOwnAddressRead(block, origin);
+    const based = [...targets.sorted].flatMap((target) =>
+      findDistances(block, target, MAX_FUNCTION_SIZE, isBase),
+    );
+    return { exact: scanX86(block, targets).exact.concat(based), near: [] };
+  }
+  const exact = shortJumps(block, targets);
   const starts = [0, ...ownAddressReads(block, Infinity)];
-  const spans = starts.map((from, index) => ({
-    from,
-    to: starts[index + 1] ?? block.code.byteLength,
-    base: (block.address + from) | 0,
-  }));
-  return scanSpans(block, targets, spans);
+  for (const [index, from] of starts.entries()) {
+    const to = starts[index + 1] ?? block.code.byteLength;
+    scanWords(block, targets, { from, to, base: (block.address + from) | 0 }, exact);
+  }
+  return { exact, near: [] };
 };

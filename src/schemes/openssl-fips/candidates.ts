@@ -44,7 +44,9 @@ function pairsBesideFunctions(image: Image, { textStart, textEnd }: ModuleSymbol
 function pairsInSelfTest(image: Image, selfTest: readonly FunctionFacts[], rodata: Edges): Pair[] {
   return pairsAmong(
     selfTest.flatMap((facts) => [
-      ...referencePointsOf(image, facts, rodata).flatMap(({ address, fault }) => (fault ? [] : [address])),
+      ...[...referencePointsOf(image, facts, rodata)].flatMap(({ address, fault }) =>
+        fault ? [] : [address],
+      ),
       ...facts.references
         .filter(({ address, access }) => access === 'address' && isCode(image, address))
         .map(({ address }) => (image.cpu === 'arm' ? address & ~1n : address)),

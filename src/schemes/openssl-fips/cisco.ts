@@ -33,7 +33,7 @@ function rawSections({ reader }: Image): FileRange[] {
   return HASHED_SECTIONS.flatMap((wanted) => all.findLast(({ name }) => name === wanted) ?? []);
 }
 
-/** For a module whose check is not OpenSSL's. `storage` is the hex slot, which its start-up code still looks at. */
+/** `storage` is the hex slot, which its start-up code still looks at. */
 export function ciscoModule(image: Image, storage: Storage): Module | undefined {
   const address =
     image.format === 'pe' ? image.sections.find(({ name }) => name === 'fsig')?.start : undefined;

@@ -19,6 +19,7 @@ import type { Reader } from './start-up.js';
 
 /** It follows the self-test in the source, and so within this distance in most builds. */
 const NEIGHBOURHOOD = 0x1000;
+const NEAREST_CALLER = 0x4000;
 const MAX_FUNCTIONS = 64;
 const MAX_CALLS = 32;
 const MAX_KEYS = 8;
@@ -102,14 +103,21 @@ function passesSignature(facts: FunctionFacts, signature: bigint, rodata: Edges,
   );
 }
 
+function isAnyUser(image: Image, address: bigint, test: (facts: FunctionFacts) => boolean): boolean {
+  let count = 0;
+  for (const facts of functionsReferring(image, [address])) {
+    if (test(facts)) return true;
+    if (++count === MAX_FUNCTIONS) break;
+  }
+  return false;
+}
+
 function hasOtherKeyUser(image: Image, { selfTest, rodata }: Layout, key: bigint): boolean {
   const isHelper = (facts: FunctionFacts): boolean =>
     selfTest.some(
       (each) => overlaps(each, facts) || each.calls.some((call) => callsAny(image, call, [facts])),
     );
-  return take(functionsReferring(image, [key]), MAX_FUNCTIONS).some(
-    (facts) => !isHelper(facts) && !usesBoth(facts, rodata),
-  );
+  return isAnyUser(image, key, (facts) => !usesBoth(facts, rodata) && !isHelper(facts));
 }
 
 function withoutSelfTest(image: Image, { rodata }: Layout): Comparison {
@@ -130,7 +138,7 @@ function comparesElsewhere(
   const { rodata } = layout;
   const isCalledAtStartUp = (facts: FunctionFacts): boolean =>
     !!reader && reader.facts.calls.some((call) => callsAny(image, call, [facts]));
-  return take(functionsReferring(image, [signature]), MAX_FUNCTIONS).some((facts) => {
+  return isAnyUser(image, signature, (facts) => {
     if (reader && contains(facts, reader.read.site)) return false;
     const caller = callerIn(image, facts, layout);
     const hashes = usesBoth(facts, rodata) && keyUsedBy(image, facts) !== undefined;
@@ -141,11 +149,11 @@ function comparesElsewhere(
   });
 }
 
-function comparesWithSlot(image: Image, layout: Layout, slot: bigint): boolean {
+function comparesWithSlot(image: Image, layout: Layout, slot: bigint, reader: Reader | undefined): boolean {
   const { signature } = layout;
-  return take(functionsReferring(image, [slot]), MAX_FUNCTIONS).some(
-    (facts) => !(signature && uses(facts, signature.address)) && callerIn(image, facts, layout),
-  );
+  const isCheck = (facts: FunctionFacts): boolean =>
+    !(signature && uses(facts, signature.address)) && !!callerIn(image, facts, layout);
+  return reader?.read.address === slot ? isCheck(reader.facts) : isAnyUser(image, slot, isCheck);
 }
 
 export function findComparison(
@@ -166,7 +174,8 @@ export function findComparison(
     }
     comparesOther ||= facts.references.some((use) => use.site > site && !contains(facts, use.address));
   }
-  if (slot?.encoding === 'hex' && comparesWithSlot(image, layout, slot.address)) return { kind: 'slot' };
+  if (slot?.encoding === 'hex' && comparesWithSlot(image, layout, slot.address, reader))
+    return { kind: 'slot' };
   // Where the self-test's own calls could not be followed, neither can those to it.
   if (!signature || textProof !== 'code') return { kind: 'unread' };
   if (comparesOther) return { kind: 'other-value' };
@@ -183,7 +192,9 @@ export function isNeverRun(image: Image, { text, symbols }: Layout, { facts, sit
   if (!hasScanner(image) && (isNamed || isTooLarge)) return false;
   const isCalled = (within: AddressRange | undefined): boolean =>
     !!sitesReferring(image, [facts.entry.address], within)?.exact.length;
-  const isOffered =
-    isNamed && image.kind === 'library' && isExported(image.loader.exports, 'check', symbols.check);
-  return !isOffered && !isCalled(range) && reachOf(image, facts, site) === 'never';
+  // The caller, FIPS_selftest, is in the next source file.
+  if (isCalled(spanAt(facts.start, NEAREST_CALLER))) return false;
+  if (isNamed && image.kind === 'library' && isExported(image.loader.exports, 'check', symbols.check))
+    return false;
+  return !isCalled(undefined) && reachOf(image, facts, site) === 'never';
 }

@@ -148,6 +148,8 @@ export function describeModule(image: Image, layout: Layout, hasNeighbours: bool
 
   const startUp = findStartUp(image, layout);
   const storage = findStorage(image, { ...layout, startUp, digest, hasNeighbours });
+  const cisco = ciscoModule(image, storage);
+  if (cisco) return cisco;
   const evidence = {
     layout,
     startUp,
@@ -157,5 +159,5 @@ export function describeModule(image: Image, layout: Layout, hasNeighbours: bool
   };
   const difference = differenceOf(image, evidence);
   if (difference === undefined) return { ...judge(image, evidence), ranges, recipe };
-  return ciscoModule(image, storage) ?? ruledOut(say.unknownCheck(difference));
+  return ruledOut(say.unknownCheck(difference));
 }

@@ -3,7 +3,8 @@ import { reachOf, type Reach } from '../../arch/reach.js';
 import { functionsReferring, type FunctionFacts } from '../../arch/survey.js';
 import type { Image } from '../../image/image.js';
 import { contains, memoryWindows, take } from '../../image/memory.js';
-import { HEX_LENGTH } from './constants.js';
+import { hasText } from '../content.js';
+import { HEX_LENGTH, PLACEHOLDER, PREMAIN_MESSAGE } from './constants.js';
 import type { Layout } from './layout.js';
 import { uses } from './self-test.js';
 import { bytesReadBy, looksLikeSlot, type Reader } from './start-up.js';
@@ -92,6 +93,11 @@ export function findStartUp(image: Image, layout: Layout): StartUp {
   const parts = [...selfTest.map(({ entry }) => entry.address), ...(signature ? [signature.address] : [])];
   const quick = signature && searchAmongUsers(image, layout, parts);
   if (quick?.reader) return quick;
+  // Test vectors look like slots, so a search for the users of all such texts decodes much.
+  const isSettled = quick?.isAbsent || selfTest.length === 0;
+  if (isSettled && ![PLACEHOLDER, PREMAIN_MESSAGE].some((text) => hasText(image, text))) {
+    return { isAbsent: quick?.isAbsent ?? false };
+  }
   const texts = take(slotSizedTexts(image), MAX_HEX_STRINGS);
   const found = searchAmongUsers(image, layout, [...texts, ...parts]);
   return { ...found, isAbsent: found.isAbsent && texts.length < MAX_HEX_STRINGS };

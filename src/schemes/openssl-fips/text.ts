@@ -2,7 +2,7 @@ import { entryOf } from '../../arch/cpus.js';
 import { returnValueOf, type Returned } from '../../arch/evaluate.js';
 import type { FunctionFacts } from '../../arch/survey.js';
 import type { Image, ImageSymbol } from '../../image/image.js';
-import { contains, sectionAt, segmentAt } from '../../image/memory.js';
+import { contains, sectionAt, segmentAt, take } from '../../image/memory.js';
 import type { FoundBy } from '../module.js';
 import { areSame, type Edges, type Located } from './evidence.js';
 import { rangeOf } from './message.js';
@@ -71,16 +71,32 @@ function isReferencePoint(image: Image, returned: Returned, rodata: Edges): bool
 }
 
 /** The reference points that a function asks for, in the order of its calls. */
-export function referencePointsOf(image: Image, { calls }: FunctionFacts, rodata: Edges): TextEdge[] {
+export function* referencePointsOf(
+  image: Image,
+  { calls }: FunctionFacts,
+  rodata: Edges,
+): Generator<TextEdge> {
   const callees = new Map(calls.slice(0, MAX_CALLS).map(({ target, tables }) => [target, tables]));
-  return [...callees].flatMap(([address, tables]) => {
+  for (const [address, tables] of callees) {
     const returned = returnValueOf(image, { address, tables });
-    return (isReferencePoint(image, returned, rodata) && edgeOf(returned, 'self-test-code', address)) || [];
-  });
+    const edge = isReferencePoint(image, returned, rodata) && edgeOf(returned, 'self-test-code', address);
+    if (edge) yield edge;
+  }
+}
+
+/** The usual case, which spares following its other calls: they come first, and lie on either side of it. */
+function textAround(image: Image, facts: FunctionFacts, rodata: Edges): Text | undefined {
+  const [start, end] = take(
+    referencePointsOf(image, { ...facts, calls: facts.calls.slice(0, 4) }, rodata),
+    2,
+  );
+  const isAround =
+    start && end && !start.fault && !end.fault && contains(rangeOf('text', { start, end }), facts.start);
+  return isAround ? { start, end } : undefined;
 }
 
 function textOf(image: Image, facts: FunctionFacts, rodata: Edges): Text | undefined {
-  const points = referencePointsOf(image, facts, rodata).filter(({ fault }) => fault !== 'null');
+  const points = [...referencePointsOf(image, facts, rodata)].filter(({ fault }) => fault !== 'null');
   // Where a sweep has merged FIPS_text_start into its neighbour, its own call is among them too.
   const real = [...new Map(points.map((point) => [point.address, point])).values()];
   // Other functions return 0 too, so that counts only in the first two calls, and where nothing else does.
@@ -95,7 +111,7 @@ function textOf(image: Image, facts: FunctionFacts, rodata: Edges): Text | undef
  */
 export function textsBySelfTest(image: Image, selfTest: readonly FunctionFacts[], rodata: Edges): Text[] {
   const all = selfTest.flatMap((facts) => {
-    const text = textOf(image, facts, rodata);
+    const text = textAround(image, facts, rodata) ?? textOf(image, facts, rodata);
     return text ? [{ text, isInside: contains(rangeOf('text', text), facts.start) }] : [];
   });
   // An application may ask in any order, so a function of the module itself comes first.
