@@ -1,34 +1,45 @@
 import { Fields } from '../io/reader.js';
-import type { Image, Relocation } from './image.js';
-import { readMemory } from './memory.js';
+import type { AddressRange, Image, Relocation } from './image.js';
+import { contains, readMemory, segmentAt, spanAt } from './memory.js';
 
-/** The first few look-ups each make their own quick pass. Later ones decode a block at a time. */
-const SINGLE_LOOKUPS = 12;
+/** The first look-ups each make a quick pass for a few neighbouring words. Later ones decode a block at a time. */
+const QUICK_LOOKUPS = 64;
+const RUN_SIZE = 128n;
 const BLOCK_SIZE = 1n << 20n;
 const MAX_PASSES = 256;
 const MAX_KEPT_RELOCATIONS = 300_000;
 
 interface Index {
-  readonly known: Map<bigint, Relocation | undefined>;
-  readonly blocks: Set<bigint>;
-  passes: number;
+  readonly known: Map<bigint, Relocation>;
+  readonly decoded: AddressRange[];
 }
 
 const indexes = new WeakMap<Image, Index>();
 
+function rangeToDecode(image: Image, address: bigint, { known, decoded }: Index): AddressRange {
+  const around = (size: bigint): AddressRange => spanAt(address - (address % size), Number(size));
+  if (known.size > MAX_KEPT_RELOCATIONS) return around(RUN_SIZE);
+  const block = around(BLOCK_SIZE);
+  if (decoded.length >= QUICK_LOOKUPS) return block;
+  // Position-independent code has no relocations, so one pass answers for all of its literals.
+  const segment = image.format === 'pe' ? undefined : segmentAt(image, address);
+  if (!segment || segment.writable) return around(RUN_SIZE);
+  return {
+    start: segment.start > block.start ? segment.start : block.start,
+    end: segment.end < block.end ? segment.end : block.end,
+  };
+}
+
 /** The relocation that starts at `address`. Once the limits on work are spent, one of unknown value. */
 export function relocationAt(image: Image, address: bigint): Relocation | undefined {
   let index = indexes.get(image);
-  if (!index) indexes.set(image, (index = { known: new Map(), blocks: new Set(), passes: 0 }));
-  const { known, blocks } = index;
-  const block = address - (address % BLOCK_SIZE);
-  if (blocks.has(block) || known.has(address)) return known.get(address);
-  if (++index.passes > MAX_PASSES) return { address, size: 0, type: 'unknown', kind: 'other' };
-  const isSingle = index.passes <= SINGLE_LOOKUPS || known.size > MAX_KEPT_RELOCATIONS;
-  const range = isSingle ? { start: address, end: address + 1n } : { start: block, end: block + BLOCK_SIZE };
-  known.set(address, undefined);
+  if (!index) indexes.set(image, (index = { known: new Map(), decoded: [] }));
+  const { known, decoded } = index;
+  if (decoded.some((range) => contains(range, address))) return known.get(address);
+  if (decoded.length >= MAX_PASSES) return { address, size: 0, type: 'unknown', kind: 'other' };
+  const range = rangeToDecode(image, address, index);
   for (const relocation of image.relocations([range])) known.set(relocation.address, relocation);
-  if (!isSingle) blocks.add(block);
+  decoded.push(range);
   return known.get(address);
 }
 
