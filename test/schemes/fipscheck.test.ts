@@ -91,6 +91,20 @@ describe('where a side file is found', () => {
     expect(verdict(at('usr/bin/ssh'))).toBe('mismatch changed-after-digest');
   });
 
+  test.each(['sha1', 'sha256', 'sha384'])('in hmaccalc/, the length tells the hash: %s', (hash) => {
+    const { bytes } = writeElf({});
+    const at = system({
+      'usr/bin/hasher': bytes,
+      'usr/lib64/hmaccalc/hasher.hmac': mac(bytes, HMACCALC, hash),
+    });
+    expect(verdict(at('usr/bin/hasher'))).toBe('valid');
+    const changed = change(at('usr/bin/hasher'));
+    expect(moduleOf(at('usr/bin/hasher'))).toMatchObject({
+      status: 'mismatch',
+      computed: mac(changed, HMACCALC, hash),
+    });
+  });
+
   test.runIf(process.platform === 'linux')('a file that lies in no folder has none', () => {
     const path = system({ 'libgmp.so.10': GMP })('libgmp.so.10');
     const descriptor = openSync(path, 'r');
@@ -134,6 +148,7 @@ describe('a side file that an editor changed', () => {
 
   test.each([
     ['', 'unpatched side-file-missing'],
+    [mac(SSH, HMACCALC, 'sha512'), 'mismatch side-file-rejected'],
     ['not a digest\n', 'mismatch side-file-rejected'],
     [`${mac(SSH).slice(1)}\n`, 'mismatch side-file-rejected'],
     [`${mac(SSH)}  ssh\n`, 'mismatch side-file-rejected'],

@@ -4,14 +4,9 @@ import { IncorekitError, malformed } from '../../io/errors.js';
 import type { ByteSource } from '../../io/source.js';
 import { withSource } from '../../analysis/open.js';
 import type { Input } from '../../analysis/options.js';
+import { DIGEST_LENGTHS } from '../../schemes/side-files/keys.js';
 import { explainMismatch, hmacOfSource, hmacOfStream } from './compute.js';
-import {
-  assertFitsSha1File,
-  DIGEST_LENGTHS,
-  hmacMethod,
-  type HmacMethod,
-  type HmacOptions,
-} from './method.js';
+import { assertFitsSha1File, hmacMethod, type HmacMethod, type HmacOptions } from './method.js';
 import {
   entryFor,
   parseHmacValue,
@@ -43,6 +38,7 @@ function isStream(input: HmacInput): input is Exclude<HmacInput, Input> {
 
 /** The HMAC of a whole file, in hex. By default it is HMAC-SHA1 under the OpenSSL FIPS module's key. */
 export function hmac(input: HmacInput): string;
+// eslint-disable-next-line @typescript-eslint/unified-signatures -- `paths.map(hmac)` has to compile
 export function hmac(input: HmacInput, options: HmacOptions | undefined): string;
 export function hmac(input: HmacInput, options?: HmacOptions): string {
   const method = hmacMethod(options);

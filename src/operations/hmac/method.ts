@@ -2,7 +2,7 @@ import { isUint8Array } from 'node:util/types';
 import { IncorekitError } from '../../io/errors.js';
 import type { HashName } from '../../schemes/module.js';
 import { HMAC_KEY } from '../../schemes/openssl-fips/constants.js';
-import { KNOWN_KEYS } from '../../schemes/side-files/keys.js';
+import { DIGEST_LENGTHS, KNOWN_KEYS } from '../../schemes/side-files/keys.js';
 
 export interface HmacOptions {
   /** By default the hash that a known key is used with, and otherwise SHA-1. */
@@ -24,14 +24,6 @@ const METHODS = new Map<string, HmacMethod>([
 
 /** The keys that the option `key` takes by name. */
 export const HMAC_KEY_NAMES: readonly string[] = Object.freeze([...METHODS.keys()]);
-
-export const DIGEST_LENGTHS: Readonly<Record<HashName, number>> = {
-  sha1: 20,
-  sha224: 28,
-  sha256: 32,
-  sha384: 48,
-  sha512: 64,
-};
 
 function keyBytes(key: string): Uint8Array {
   if (key.startsWith('text:')) return Buffer.from(key.slice('text:'.length));

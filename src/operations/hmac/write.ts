@@ -27,6 +27,7 @@ function writeSmallFile(path: string, content: Buffer): void {
  * @throws IncorekitError if the one cannot be read or the other written.
  */
 export function writeHmac(path: string): string;
+// eslint-disable-next-line @typescript-eslint/unified-signatures -- `paths.map(writeHmac)` has to compile
 export function writeHmac(path: string, options: HmacOptions | undefined): string;
 export function writeHmac(path: string, options?: HmacOptions): string {
   assertFitsSha1File(hmacMethod(options));

@@ -2,18 +2,17 @@ import type { Image } from '../../image/image.js';
 import { Reader } from '../../io/reader.js';
 import { withTreeFile } from '../../tree/resolve.js';
 import type { Place } from '../../tree/tree.js';
-import type { Finding, Recipe } from '../module.js';
+import type { Finding, HashName, Recipe } from '../module.js';
 import { computeDigest } from '../recipe.js';
 import type { StoredHex } from '../side-files/hex-check.js';
 import { candidateKeys, chooseTextKey, knownKeysIn, type KeyChoice } from '../side-files/key-choice.js';
-import { KNOWN_KEYS, TEXT_KEYS, type KnownKey } from '../side-files/keys.js';
+import { DIGEST_LENGTHS, KNOWN_KEYS, TEXT_KEYS, type KnownKey } from '../side-files/keys.js';
 import { folderOf, inFolder, readingNeighbour, sonameOf } from '../side-files/lookup.js';
 import { fileOf, holds } from '../side-files/text.js';
 import { fileRecipe, wholeFile } from '../side-files/whole-file.js';
 import { FORCE_FIPS, type Checker } from './checkers.js';
 
 const { redhat, hmaccalc } = KNOWN_KEYS;
-const SHA512_LENGTH = 64;
 const OLD_LIBSSL = /^libssl(?=\.so\.(?:1\.|10$))/;
 
 const KEY_ASSUMED: Finding = {
@@ -48,9 +47,14 @@ function keysOfLibcrypto(
   );
 }
 
-function usualKey({ usual }: Checker, stored: StoredHex | undefined): KnownKey {
-  if (stored?.digest) return stored.digest.length === SHA512_LENGTH ? hmaccalc : redhat;
-  return stored?.place.path.includes('/hmaccalc/') ? hmaccalc : usual;
+/** libfipscheck knows one method. Otherwise the side file's folder and length tell. */
+function usualKey({ name, usual }: Checker, stored: StoredHex | undefined): KnownKey {
+  if (name === 'libfipscheck' || !stored) return usual;
+  const hash = (Object.keys(DIGEST_LENGTHS) as HashName[]).find(
+    (each) => DIGEST_LENGTHS[each] === stored.digest?.length,
+  );
+  if (stored.place.path.includes('/hmaccalc/')) return { ...hmaccalc, hash: hash ?? hmaccalc.hash };
+  return hash === 'sha512' ? hmaccalc : hash === 'sha256' ? redhat : usual;
 }
 
 /** `undefined` if the key cannot be proven. */
@@ -77,7 +81,8 @@ export function chooseKey(
   }
   const usual = recipeWith(image, usualKey(checker, stored));
   // A checker that the file names has one key. Otherwise any known key that fits is proven.
-  const others = checker.name === 'other' && usual.hash === 'sha256' ? TEXT_KEYS.slice(1).map(sha256) : [];
+  const others =
+    checker.name === 'other' && usual.hash === 'sha256' ? [...TEXT_KEYS, hmaccalc.key].map(sha256) : [];
   const proven = [usual, ...others].find(fits);
   return { recipe: proven ?? usual, findings: !proven && isLibssl ? [KEY_ASSUMED] : [] };
 }

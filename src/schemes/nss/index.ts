@@ -129,7 +129,7 @@ export const nss: Scheme = {
     const [banner] = textsFrom(
       fileOf(image),
       'NSS 3.',
-      /^NSS (3\.(\d+)[\d.]*)(?:\0| Basic| Extended| Beta|  )/,
+      /^NSS (3\.(\d+)[\d.]*)(?:\0| Basic| Extended| Beta| {2})/,
     );
     const version = banner?.[1];
     const place = options.place();

@@ -31,8 +31,7 @@ export interface HexFile {
   readonly name: string | undefined;
 }
 
-const DIGEST_LINE =
-  /^(?<before>[^]*?)(?<![\da-z])(?<digits>[\da-f]{128}|[\da-f]{64})(?![\da-z])(?<after>[^]*)$/i;
+const DIGEST_LINE = /^(?<before>[^]*?)(?<![\da-z])(?<digits>[\da-f]{40,128})(?![\da-z])(?<after>[^]*)$/i;
 /** No side file that holds one digest is longer. */
 const MAX_TEXT_LENGTH = 8192;
 
@@ -59,7 +58,8 @@ function layoutOddities(before: string, digits: string, after: string, isNamed: 
 
 export function parseHexFile(content: Buffer, dialect: Dialect): HexFile {
   const line = DIGEST_LINE.exec(decodeText(content.subarray(0, MAX_TEXT_LENGTH)))?.groups;
-  if (!line) return { digest: undefined, isAccepted: false, oddities: [], name: undefined };
+  if (!line || (line.digits ?? '').length % 2 !== 0)
+    return { digest: undefined, isAccepted: false, oddities: [], name: undefined };
   const { before = '', digits = '', after = '' } = line;
   const isNamed = dialect === DIALECTS.hmaccalc;
   return {

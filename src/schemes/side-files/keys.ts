@@ -1,5 +1,13 @@
 import type { HashName } from '../module.js';
 
+export const DIGEST_LENGTHS: Readonly<Record<HashName, number>> = {
+  sha1: 20,
+  sha224: 28,
+  sha256: 32,
+  sha384: 48,
+  sha512: 64,
+};
+
 /** A key that is public, and the hash that it is used with. */
 export interface KnownKey {
   readonly hash: HashName;
