@@ -42,6 +42,7 @@ const FORMAT_NAMES: Readonly<Record<Format, string>> = {
   macho: 'Mach-O',
   pe: 'COFF',
   ticoff: 'TI-COFF',
+  raw: 'raw',
 };
 
 export function describeTarget({ format, arch }: Pick<Image, 'format' | 'arch'>): string {
