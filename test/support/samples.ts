@@ -24,7 +24,7 @@ function erase(bytes: Buffer, words: string[], start = 0): Buffer {
   return bytes;
 }
 
-const TRACES = ['FIPS', 'SPIF', 'FINGERPRINT', 'etaonrishdlcupfm', '?have to make sure'];
+const TRACES = ['FIPS', 'rodata_', 'SPIF', 'FINGERPRINT', 'etaonrishdlcupfm', '?have to make sure'];
 
 /** A sound ELF program that holds no module. */
 export function withoutModule(): Buffer {
