@@ -1,10 +1,15 @@
 import { parentPort, workerData } from 'node:worker_threads';
-import type { Settings } from './operations/scan/outcome.js';
+import type { LayerJob } from './operations/scan/layer-threads.js';
+import * as layerThreads from './operations/scan/layer-threads.js'; // deferred
 import { Scanner } from './operations/scan/scanner.js';
 import type { Task } from './operations/scan/walk.js';
 
-/** What a thread from `startWorker` runs: it answers batches of a scan, in the order that they come. */
+/** What a thread from `startWorker` runs: the layers of an image, or batches of a scan in the order that they come. */
 
-const scanner = new Scanner(workerData as Settings);
+const job = workerData as LayerJob | Pick<LayerJob, 'settings'>;
 
-parentPort?.on('message', (tasks: Task[]) => parentPort?.postMessage(scanner.scanBatch(tasks)));
+if ('layers' in job) layerThreads.runLayerJob(job);
+else {
+  const scanner = new Scanner(job.settings);
+  parentPort?.on('message', (tasks: Task[]) => parentPort?.postMessage(scanner.scanBatch(tasks)));
+}

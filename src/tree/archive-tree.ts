@@ -89,7 +89,7 @@ export class ArchiveTree implements Tree {
     private readonly listings: readonly (Listing | undefined)[],
     private readonly isImage: boolean,
   ) {
-    this.linkTargets = new Set(listings.flatMap((listing) => [...(listing?.linkTargets ?? [])]));
+    this.linkTargets = new Set(listings.flatMap((listing) => [...(listing?.contents.linkTargets ?? [])]));
   }
 
   /** Applies the next listing, and tells `onFile` of each file that it adds. False if there is none. */
@@ -197,6 +197,14 @@ export class ArchiveTree implements Tree {
       if (name !== '') node = node?.kind === 'folder' ? node.children.get(name) : undefined;
     }
     return node;
+  }
+
+  /** The last part of every path, in no order. */
+  *allNames(): Generator<BytePath> {
+    for (let pending = [this.root], folder = pending.pop(); folder; folder = pending.pop()) {
+      yield* folder.children.keys();
+      for (const child of folder.children.values()) if (child.kind === 'folder') pending.push(child);
+    }
   }
 
   /** In the order of the layers and their members. */

@@ -24,6 +24,10 @@ export class Allowance {
     private readonly remedy?: string,
   ) {}
 
+  get spent(): number {
+    return this.unpacked;
+  }
+
   get isSpent(): boolean {
     return this.unpacked > this.limits.maxUnpacked;
   }

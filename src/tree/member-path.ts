@@ -3,8 +3,9 @@ import type { ByteSource } from '../io/source.js';
 import { sniffAppended } from './appended.js';
 import { ArchiveTree } from './archive-tree.js';
 import { readLayout } from './images/find.js';
+import type { Interest } from './keeping.js';
 import { Allowance, DEFAULT_LIMITS } from './limits.js';
-import type { Interest, Listing } from './listing.js';
+import type { Listing } from './listing.js';
 import { baseName, fromDisplayPath, toBytePath, type BytePath } from './names.js';
 import { resolvePath } from './resolve.js';
 import { isArchive, sniffReader } from './sniff.js';
@@ -35,7 +36,7 @@ function about<T>(label: string, read: () => T): T {
 
 /** What was left unread might replace the member, or be its side file. */
 function whole(listing: Listing): Listing {
-  if (listing.failure) throw listing.failure;
+  listing.assertWhole();
   return listing;
 }
 
@@ -81,7 +82,9 @@ class Finder {
     if (!image) return undefined;
     this.allowance.checkDepth(depth + 1);
     const listings = image.layers.map((layer) =>
-      about(tree.display(layer.path), () => whole(this.unpacker.listLayer(tree, layer))),
+      about(tree.display(layer.path), () =>
+        whole(this.unpacker.listLayer(this.unpacker.openLayer(tree, layer))),
+      ),
     );
     const mounted = new ArchiveTree(
       image.label ? `${label}!${image.label}` : label,
@@ -146,10 +149,10 @@ export function openMember(
     if (place.tree.entry(place.path)?.kind !== 'file') {
       throw new IncorekitError('not-a-file', 'is a folder, not a regular file');
     }
-    const { size, read } = place.tree.open(place.path);
+    const member = place.tree.open(place.path);
     return {
-      size,
-      read,
+      size: member.size,
+      read: (offset, length, scratch) => member.read(offset, length, scratch),
       place,
       assertUnchanged: () => unpacker.assertUnchanged(),
       close: () => unpacker.close(),

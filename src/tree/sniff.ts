@@ -1,4 +1,5 @@
 import type { Reader } from '../io/reader.js';
+import { isAr } from './formats/ar.js';
 import { looksLikeCpio } from './formats/cpio.js';
 import { BLOCK_SIZE, looksLikeTar } from './formats/tar-header.js';
 import type { BytePath } from './names.js';
@@ -40,6 +41,8 @@ const FAT_MAGIC = 0xcafebabe;
 /** A Java class has the same magic, then its version where a fat file counts its slices. */
 const FIRST_JAVA_VERSION = 45;
 const DOS_MAGIC = 0x4d5a;
+const AR_MAGIC = 0x213c6172;
+const BZIP2_MAGIC = 0x425a68;
 const SHEBANG = 0x2321;
 const GZIP_DEFLATE_MAGIC = 0x1f8b08;
 /** Its lowest four bits, which come first, are free. */
@@ -63,9 +66,8 @@ function byMagic(head: Buffer): Kind | undefined {
   if ((magic & ~0x0f000000) === ZSTD_SKIPPABLE_MAGIC) return 'zstd';
   const known = BY_MAGIC.get(magic);
   if (known) return known;
-  const text = head.toString('latin1', 0, 10);
-  if (text.startsWith('!<arch>\n')) return 'ar';
-  if (/^BZh[1-9]1AY&SY/.test(text)) return 'bzip2';
+  if (magic === AR_MAGIC && isAr(head)) return 'ar';
+  if (magic >>> 8 === BZIP2_MAGIC && /^[1-9]1AY&SY$/.test(head.toString('latin1', 3, 10))) return 'bzip2';
   return isTiCoff(head) ? 'ticoff' : looksLikeCpio(head) ? 'cpio' : undefined;
 }
 

@@ -3,13 +3,15 @@ import { closeSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { IncorekitError } from '../io/errors.js';
-import type { ByteSource } from '../io/source.js';
+import { asBuffer, type ByteSource } from '../io/source.js';
 import { readError, systemErrorCode } from '../io/system-errors.js';
 import { NO_BYTES } from './stream.js';
 
 const MAX_IN_MEMORY = 16 * 1024 * 1024;
 /** Once there is a file, a chunk of this size is worth a write of its own. */
 const LARGE_CHUNK = 32 * 1024;
+/** Smaller ones are gathered up to this. */
+const WRITE_SIZE = 256 * 1024;
 
 function writing<T>(write: () => T): T {
   try {
@@ -29,13 +31,29 @@ function openNameless(): number {
   return descriptor;
 }
 
+/** All that a spool has, for another thread to take over. */
+export interface SpoolState {
+  readonly descriptor: number | undefined;
+  readonly inFile: number;
+  readonly tail: Uint8Array;
+}
+
 /** Gives random access to bytes from a stream: in memory while they are few, then in a temporary file. */
 export class Spool implements ByteSource {
   private descriptor: number | undefined;
-  private inFile = 0;
+  private inFile: number;
   /** The bytes that follow those in the file. */
-  private tail = NO_BYTES;
-  private inTail = 0;
+  private tail: Buffer;
+  private inTail: number;
+
+  constructor(
+    { descriptor, inFile, tail }: SpoolState = { descriptor: undefined, inFile: 0, tail: NO_BYTES },
+  ) {
+    this.descriptor = descriptor;
+    this.inFile = inFile;
+    this.tail = asBuffer(tail);
+    this.inTail = tail.length;
+  }
 
   get size(): number {
     return this.inFile + this.inTail;
@@ -43,9 +61,8 @@ export class Spool implements ByteSource {
 
   append(chunk: Buffer): void {
     const needed = this.inTail + chunk.length;
-    if (needed > MAX_IN_MEMORY || (this.inFile > 0 && chunk.length >= LARGE_CHUNK)) {
-      this.write(this.tail.subarray(0, this.inTail));
-      this.inTail = 0;
+    if (this.inFile > 0 ? needed > WRITE_SIZE || chunk.length >= LARGE_CHUNK : needed > MAX_IN_MEMORY) {
+      this.writeTail();
       return this.write(chunk);
     }
     if (needed > this.tail.length) {
@@ -54,6 +71,24 @@ export class Spool implements ByteSource {
       this.tail = larger;
     }
     this.inTail += chunk.copy(this.tail, this.inTail);
+  }
+
+  private writeTail(): void {
+    this.write(this.tail.subarray(0, this.inTail));
+    this.inTail = 0;
+    if (this.tail.length > 8 * WRITE_SIZE) this.tail = NO_BYTES;
+  }
+
+  /** If there is a file, puts everything in it and returns its descriptor. */
+  flush(): number | undefined {
+    if (this.descriptor !== undefined) this.writeTail();
+    return this.descriptor;
+  }
+
+  /** Whoever makes a spool of this closes it, in place of this one. */
+  handOver(): SpoolState {
+    const { descriptor, inFile } = this;
+    return { descriptor, inFile, tail: new Uint8Array(this.tail.subarray(0, this.inTail)) };
   }
 
   private write(bytes: Buffer): void {

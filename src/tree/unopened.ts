@@ -133,12 +133,23 @@ const BY_SUFFIX: readonly (readonly [RegExp, Unopened])[] = [
 
 const COMPOUND_FILE_MAGIC = '\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1';
 /** Installers share their container with the documents of old Office programs. */
-const OFFICE_DOCUMENT = /\.(doc|dot|xls|xlt|ppt|pps|vsd|pub|msg|db|suo)$/i;
+const OFFICE_DOCUMENT = /\.(doc|dot|xls|xlt|ppt|pps|vsd|pub|msg|db|suo|vsmacros)$/i;
 
-const BY_KIND = { archive: ARCHIVES, 'file-system': FILE_SYSTEMS, encrypted: ENCRYPTED, binary: BINARIES };
+const BY_KIND = [
+  { kind: 'archive', signatures: ARCHIVES },
+  { kind: 'file-system', signatures: FILE_SYSTEMS },
+  { kind: 'encrypted', signatures: ENCRYPTED },
+  { kind: 'binary', signatures: BINARIES },
+] as const;
 
-function matchIn(head: string, signatures: readonly Signature[]): string | undefined {
-  return signatures.find(([at, magic]) => head.startsWith(magic, at))?.[2];
+/** It runs for nearly every file of a scan, and the first byte nearly always settles it. */
+function hasMagic(head: Buffer, at: number, magic: string): boolean {
+  return head[at] === magic.charCodeAt(0) && head.toString('latin1', at, at + magic.length) === magic;
+}
+
+function matchIn(head: Buffer, signatures: readonly Signature[]): string | undefined {
+  for (const signature of signatures) if (hasMagic(head, signature[0], signature[1])) return signature[2];
+  return undefined;
 }
 
 /** It has no magic: only the usual properties, a window of 2^n or 3 * 2^n bytes, and a size or all ones. */
@@ -164,7 +175,7 @@ function fileSystemIn(head: Buffer, peek: (length: number) => Buffer): string | 
   if (head.length < SECTOR_SIZE || (!isBootable && head.some((byte) => byte !== 0))) return undefined;
   const isDisk = isBootable && hasPartitions(head);
   const start = peek(SUPERBLOCKS_END);
-  const what = matchIn(start.toString('latin1'), SUPERBLOCKS);
+  const what = matchIn(start, SUPERBLOCKS);
   return what ?? (isDisk && start.length > SECTOR_SIZE ? 'a disk image' : undefined);
 }
 
@@ -174,16 +185,15 @@ export function sniffUnopened(
   peek: (length: number) => Buffer,
   name: BytePath,
 ): Unopened | undefined {
-  const text = head.toString('latin1', 0, 96);
-  for (const kind of Object.keys(BY_KIND) as Unopened['kind'][]) {
-    const what = matchIn(text, BY_KIND[kind]);
+  for (const { kind, signatures } of BY_KIND) {
+    const what = matchIn(head, signatures);
     if (what) return { kind, what };
   }
   if (isLzma(head)) return { kind: 'archive', what: 'LZMA data' };
-  if (text.startsWith('\x04\0\0\0') && text.startsWith('{"files":', 16)) {
+  if (hasMagic(head, 0, '\x04\0\0\0') && hasMagic(head, 16, '{"files":')) {
     return { kind: 'archive', what: 'an Electron archive (asar)' };
   }
-  if (text.startsWith(COMPOUND_FILE_MAGIC) && !OFFICE_DOCUMENT.test(name)) {
+  if (hasMagic(head, 0, COMPOUND_FILE_MAGIC) && !OFFICE_DOCUMENT.test(name)) {
     return { kind: 'archive', what: 'a compound file, such as a Windows installer (MSI)' };
   }
   const what = fileSystemIn(head, peek);

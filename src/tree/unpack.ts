@@ -2,10 +2,12 @@ import { IncorekitError } from '../io/errors.js';
 import { Reader } from '../io/reader.js';
 import type { ByteSource } from '../io/source.js';
 import { layerMembers, readMembers } from './formats/index.js';
+import type { Members } from './formats/member.js';
 import type { Layer } from './images/find.js';
 import { mayBeLayoutPart } from './images/names.js';
+import type { Interest, Unpacking } from './keeping.js';
 import type { Allowance } from './limits.js';
-import { Listing, type Interest, type Unpacking } from './listing.js';
+import { Listing, type Archive, type Contents } from './listing.js';
 import type { BytePath } from './names.js';
 import { resolveFile } from './resolve.js';
 import { sniffReader, type ArchiveKind } from './sniff.js';
@@ -13,17 +15,29 @@ import { Spool } from './spool.js';
 import type { Tree } from './tree.js';
 import { describeUnopened } from './unopened.js';
 
+export function layerArchive(reader: Reader, allowance: Allowance): Archive {
+  return { reader, members: () => layerMembers(reader, sniffReader(reader, ''), allowance) };
+}
+
+export function unpackingFor(allowance: Allowance, interest: Interest): Unpacking {
+  const isNeeded: Interest['isNeeded'] = (name, size) =>
+    interest.isNeeded(name, size) || mayBeLayoutPart(name);
+  return { allowance, interest: { ...interest, isNeeded }, spool: new Spool() };
+}
+
+/** What another thread found in a layer, with the spool that it filled. */
+export interface ListedElsewhere {
+  readonly contents: Contents;
+  readonly spool: Spool;
+}
+
 /** Lists archives and layers, and holds all that their listings read from until it is closed. */
 export class Unpacker {
   private readonly unpacking: Unpacking;
   private readonly sources: ByteSource[] = [];
 
-  constructor(allowance: Allowance, { opensAll, isNeeded }: Interest) {
-    this.unpacking = {
-      allowance,
-      interest: { opensAll, isNeeded: (name, size) => isNeeded(name, size) || mayBeLayoutPart(name) },
-      spool: new Spool(),
-    };
+  constructor(allowance: Allowance, interest: Interest) {
+    this.unpacking = unpackingFor(allowance, interest);
   }
 
   /** Takes over the closing of `source`. */
@@ -33,17 +47,12 @@ export class Unpacker {
   }
 
   listArchive(reader: Reader, kind: ArchiveKind, name: BytePath): Listing {
-    const { unpacking } = this;
-    return new Listing(
-      reader,
-      () => readMembers(reader, kind, name, unpacking.allowance),
-      unpacking,
-      kind === 'zip',
-    );
+    const members = (): Members => readMembers(reader, kind, name, this.unpacking.allowance);
+    return new Listing({ reader, members, mayOverlap: kind === 'zip' }, this.unpacking);
   }
 
-  /** @throws IncorekitError if the layer cannot be opened at all. */
-  listLayer(tree: Tree, { path, isEncrypted, isForeign }: Layer): Listing {
+  /** @throws IncorekitError if the layer is not there, or is in a form that is not read. */
+  openLayer(tree: Tree, { path, isEncrypted, isForeign }: Layer): Reader {
     const real = resolveFile(tree, path);
     if (real === undefined && isForeign) {
       throw new IncorekitError(
@@ -57,8 +66,16 @@ export class Unpacker {
     const reader = this.hold(tree.open(real));
     const kind = sniffReader(reader, '');
     if (typeof kind === 'object') throw new IncorekitError('unsupported', describeUnopened(kind));
-    const { unpacking } = this;
-    return new Listing(reader, () => layerMembers(reader, kind, unpacking.allowance), unpacking);
+    return reader;
+  }
+
+  listLayer(layer: Reader, done?: ListedElsewhere): Listing {
+    const { allowance, spool } = this.unpacking;
+    return new Listing(
+      layerArchive(layer, allowance),
+      { ...this.unpacking, spool: done?.spool ?? spool },
+      done?.contents,
+    );
   }
 
   assertUnchanged(): void {

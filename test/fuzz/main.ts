@@ -1,15 +1,19 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { corpusEntries, corpusEntry } from '../../corpus/manifest.js';
+import { corpusEntry } from '../../corpus/manifest.js';
 import { fileOffsetOf } from '../../src/image/memory.js';
 import { withBinary } from '../../src/analysis/open.js';
-import { makeArchive } from '../link/archives.js';
-import { makeTar, makeZip } from '../support/archives.js';
+import { sniff, type BinaryKind } from '../../src/tree/sniff.js';
 import { CHAINS_32, CPU, signed, withChains, withClassicRelocations } from '../macho/samples.js';
 import { corpusBytes, ROOT } from '../support/files.js';
 import { withAuthenticode, withCmsSignature, withEncryption } from '../support/samples.js';
+import { SEALABLE, tiProgram } from '../ticoff/samples.js';
+import { archiveSeeds, compressedSeeds, imageSeeds } from './archive-seeds.js';
+import { sideFiles } from './archives.js';
 import { armsReached, fuzz, loadInstrumented } from './engine.js';
+import { MAX_SIZE } from './mutate.js';
+import { corpusFiles, type CorpusFile } from './seeds.js';
 import { CODE_HOSTS, CODE_SIZE, DIFF_BASES } from './targets.js';
 
 /** `npm run fuzz -- [--minutes N] [TARGET...]` shares the time among the targets. It saves faults in .fuzz/. */
@@ -24,12 +28,20 @@ interface Target {
 const MAX_SEED_SIZE = 40_000;
 const FOLDER = join(ROOT, '.fuzz');
 
-function binaries(format: 'elf' | 'macho' | 'pe', share: number, more: () => Buffer[] = () => []): Target {
-  const all = () => corpusEntries({ format }).map(({ name }) => corpusBytes(name));
+/** Small seeds mutate faster, but a scenario's files are the only ones of their scheme. */
+function binaries(format: BinaryKind, share: number, more: () => Buffer[] = () => []): Target {
+  const isSeed = ({ name, bytes }: CorpusFile) =>
+    bytes.length <= (name.includes('/') ? MAX_SIZE : MAX_SEED_SIZE) &&
+    sniff((length) => bytes.subarray(0, length), name) === format;
   return {
     entry: 'binary',
     share,
-    seeds: () => [...all(), ...more()].filter(({ length }) => length <= MAX_SEED_SIZE),
+    seeds: () => [
+      ...corpusFiles()
+        .filter(isSeed)
+        .map(({ bytes }) => bytes),
+      ...more(),
+    ],
   };
 }
 
@@ -41,16 +53,6 @@ function instructions(name: string, index: number): Buffer[] {
       Buffer.concat([Buffer.of(index), bytes.subarray(offset + part * CODE_SIZE).subarray(0, CODE_SIZE)]),
     );
   });
-}
-
-async function archives(): Promise<Buffer[]> {
-  const members = {
-    'a/module.dll': corpusBytes('clash/module.dll'),
-    ['long/'.repeat(30) + 'é']: Buffer.of(1),
-  };
-  const [zip, tar] = [await makeZip(members, false), await makeTar(members)];
-  const objects = (['sysv', 'bsd'] as const).map((kind) => makeArchive(kind, ['aes.o', 'fipscanister.o']));
-  return [zip, tar, await makeZip({ zip, tar }), await makeTar({ zip }), ...objects];
 }
 
 const TEXTS = [
@@ -75,7 +77,21 @@ const TARGETS: Record<string, Target> = {
     share: 2,
     seeds: () => DIFF_BASES.flatMap((base) => [base, base.replace('base', 'moved')]).map(corpusBytes),
   },
-  archive: { entry: 'archive', share: 1, seeds: archives },
+  ticoff: binaries('ticoff', 1, () => Object.values(SEALABLE).map((change) => tiProgram(change))),
+  canister: {
+    entry: 'canister',
+    share: 1,
+    seeds: () =>
+      corpusFiles().flatMap(({ name, bytes }) => (/canister.*\.(o|obj|a|lib)$/.test(name) ? [bytes] : [])),
+  },
+  'side-file': {
+    entry: 'sideFile',
+    share: 2,
+    seeds: () => sideFiles().map(({ bytes }, index) => Buffer.concat([Buffer.of(index), bytes])),
+  },
+  archive: { entry: 'archive', share: 2, seeds: archiveSeeds },
+  image: { entry: 'archive', share: 1, seeds: imageSeeds },
+  compressed: { entry: 'compressed', share: 1, seeds: compressedSeeds },
   text: {
     entry: 'text',
     share: 1,

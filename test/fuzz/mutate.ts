@@ -4,7 +4,7 @@ export type Random = (limit: number) => number;
 type Mutation = (bytes: Buffer, at: number, random: Random, other: Buffer) => Buffer | undefined;
 
 const HEADER_SIZE = 2048;
-const MAX_SIZE = 128 * 1024;
+export const MAX_SIZE = 128 * 1024;
 
 function pick<T>(items: readonly T[], random: Random): T {
   return items[random(items.length)]!;

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
 import { returnValueOf } from '../../src/arch/evaluate.js';
 import { surveyCode } from '../../src/arch/survey.js';
 import { diff } from '../../src/operations/diff/index.js';
@@ -9,18 +8,14 @@ import { embed } from '../../src/operations/embed/index.js';
 import { entryFor, parseSha1File } from '../../src/operations/hmac/sha1-file.js';
 import { fileOffsetOf, spanAt, take } from '../../src/image/memory.js';
 import { inspect } from '../../src/operations/inspect.js';
-import { IncorekitError } from '../../src/io/errors.js';
-import { memorySource } from '../../src/io/source.js';
 import { decodeText } from '../../src/io/text.js';
-import { withoutMember } from '../../src/link/archive.js';
 import { deferStripping, groupArguments, linksModule } from '../../src/link/driver-args.js';
 import { splitWords } from '../../src/link/words.js';
 import { withBinary } from '../../src/analysis/open.js';
-import { contextFor, examine } from '../../src/operations/scan/examine.js';
-import { emptyOutcome } from '../../src/operations/scan/outcome.js';
-import { Reader } from '../../src/io/reader.js';
-import { sniffReader } from '../../src/tree/sniff.js';
 import { verify } from '../../src/operations/verify.js';
+import { orRefusal } from './refusal.js';
+
+export { archive, compressed, sideFile } from './archives.js';
 
 /** Each target takes any bytes, and throws if the outcome is neither a sound report nor a typed error. */
 
@@ -28,15 +23,6 @@ const MAX_LISTED = 100_000;
 
 /** The fuzzer runs a bundle of this file from the project's root. */
 const sample = (name: string) => readFileSync(join('corpus/bin', name));
-
-function orRefusal<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch (error) {
-    if (error instanceof IncorekitError) return undefined;
-    throw error;
-  }
-}
 
 /** `verify` reads only what it needs, so this reads the rest. */
 function readEverything(data: Buffer): void {
@@ -86,21 +72,9 @@ export function differences(data: Buffer): void {
   for (const base of DIFF_BASES) JSON.stringify(orRefusal(() => diff(sample(base), data)));
 }
 
-const LIMITS = { maxDepth: 3, maxMemberSize: 1 << 20, maxUnpacked: 1 << 22 };
-
-function scanBytes(bytes: Buffer): void {
-  const source = memorySource(bytes);
-  const kind = sniffReader(new Reader(source), 'archive.zip');
-  const outcome = emptyOutcome();
-  const file = { path: 'archive', name: 'archive', kind, place: () => undefined, open: () => source };
-  orRefusal(() => examine(file, contextFor({ ...LIMITS, allLayers: true }, outcome)));
-  for (const { error } of outcome.reports) assert.doesNotMatch(error?.message ?? '', /internal error/);
-}
-
-export function archive(data: Buffer): void {
-  orRefusal(() => withoutMember(data, 'fipscanister.o'));
-  // A mutation rarely survives gzip's checksum, so the bytes are also compressed here.
-  for (const bytes of [data, gzipSync(data, { level: 1 })]) scanBytes(bytes);
+/** The bytes as the object that a module must be. */
+export function canister(data: Buffer): void {
+  orRefusal(() => verify(sample('elf-x64-aware.embedded'), { canister: data }));
 }
 
 export function text(data: Buffer): void {

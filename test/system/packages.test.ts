@@ -1,11 +1,15 @@
+import { createHmac, randomBytes } from 'node:crypto';
 import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { verify, type FileReport } from '../../src/index.js';
+import { makeTar } from '../support/archives.js';
 import { tempFolder } from '../support/files.js';
-import { jsonLines, mustRun, programPath, runTool, STANDALONE } from '../support/run.js';
+import { ociLayout } from '../support/images.js';
+import { incorekit, jsonLines, mustRun, programPath, runTool, STANDALONE } from '../support/run.js';
 import { withoutModule } from '../support/samples.js';
-import { CHANGED, folderOf, reportsOf, TEXT, VALID } from '../tree/samples.js';
+import { CHANGED, folderOf, reportsOf, tarEntry, tarOf, TEXT, VALID } from '../tree/samples.js';
 
 /** One root file system, packed by the real tools in every way that a scan opens. */
 
@@ -145,6 +149,25 @@ describe('an image from umoci', () => {
       stderr: expect.stringContaining('-: is empty'),
     });
   });
+});
+
+test('large layers give the same reports on several threads as on one', async () => {
+  const large = Buffer.concat([withoutModule(), randomBytes(9 << 20)]);
+  const sum = createHmac('sha256', 'orboDeJITITejsirpADONivirpUkvarP').update(large).digest('hex');
+  const layers = [0, 1, 2, 3].map((index) => {
+    const entries = [tarEntry(`usr/${index}`, large), tarEntry('usr/module', index < 3 ? CHANGED : VALID)];
+    const sideFile = tarEntry(`usr/.${(index + 1) % 4}.hmac`, Buffer.from(`${sum}\n`));
+    return gzipSync(
+      tarOf(...entries, sideFile, tarEntry(`usr/kept${index}`, Buffer.concat([VALID, large, large]))),
+      { level: 0 },
+    );
+  });
+  const image = join(folderOf({ image: await makeTar(ociLayout({ layers })) }), 'image');
+  const [alone, shared] = ['1', '3'].map((jobs) =>
+    jsonLines(incorekit('scan', '--json', '-j', jobs, image).stdout),
+  );
+  expect(alone!.map(({ status }) => status)).toEqual(Array(9).fill('valid'));
+  expect(shared).toEqual(alone);
 });
 
 test('the standalone file has every decompressor', () => {

@@ -45,6 +45,13 @@ test('the other functions that only read take a member, under any spelling and t
   expect(hmac(at('a.tgz!to-notes'))).toBe(createHmac('sha1', 'etaonrishdlcupfm').update(TEXT).digest('hex'));
 });
 
+test('a scan takes a member too', async () => {
+  expect(await reportsOf(at('a.tgz!inner.zip'))).toMatchObject([
+    { path: at('a.tgz!inner.zip!m'), status: 'mismatch' },
+  ]);
+  expect(await reportsOf(at('a.tgz!none'))).toMatchObject([{ error: { code: 'not-found' } }]);
+});
+
 test('a symbols file may be a member', () => {
   const folder = folderOf({ debug: tarOf(tarEntry('d', corpusBytes('elf-x64-probe.debug'))) });
   const { modules } = verify(corpusBytes('elf-x64-probe.stripped'), { symbols: join(folder, 'debug!d') });

@@ -11,6 +11,12 @@ export function padded(bytes: Buffer, alignment: number): Buffer {
 
 const octal = (value: number) => `${value.toString(8).padStart(11, '0')}\0`;
 
+export function withTarChecksum(header: Buffer): Buffer {
+  const sum = header.fill(' ', 148, 156).reduce((total, byte) => total + byte, 0);
+  header.write(`${sum.toString(8).padStart(6, '0')}\0`, 148);
+  return header;
+}
+
 /** A header and its data. `fields` go into the header at their offsets. */
 export function tarEntry(
   name: string,
@@ -23,19 +29,11 @@ export function tarEntry(
     0: name,
     100: '0000644',
     124: octal(data.length),
-    148: ' '.repeat(8),
     156: type,
     257: 'ustar\x0000',
   };
   for (const [at, text] of Object.entries({ ...all, ...fields })) header.write(text, Number(at), 'latin1');
-  header.write(
-    `${header
-      .reduce((sum, byte) => sum + byte, 0)
-      .toString(8)
-      .padStart(6, '0')}\0`,
-    148,
-  );
-  return Buffer.concat([header, padded(data, 512)]);
+  return Buffer.concat([withTarChecksum(header), padded(data, 512)]);
 }
 
 export const tarFolder = (name: string) => tarEntry(name, NOTHING, '5');

@@ -1,5 +1,4 @@
 import type { Reader } from '../../io/reader.js';
-import { isKernelImageName, isReadAsNeighbour } from '../../schemes/side-files/names.js';
 import { ArchiveTree, type TreeFile } from '../../tree/archive-tree.js';
 import { compressesPlainData } from '../../tree/formats/index.js';
 import type { Listing } from '../../tree/listing.js';
@@ -7,6 +6,7 @@ import type { BytePath } from '../../tree/names.js';
 import { isCompression, type ArchiveKind } from '../../tree/sniff.js';
 import { Unpacker } from '../../tree/unpack.js';
 import type { Context } from './examine.js';
+import { scanInterest } from './interest.js';
 import { scanMembers } from './members.js';
 import { addArchiveFailure } from './outcome.js';
 
@@ -15,10 +15,7 @@ export function withUnpacker(context: Context, use: (unpacker: Unpacker, inner: 
   const { allowance, depth, outcome } = context;
   allowance.checkDepth(depth + 1);
   outcome.counts.archives++;
-  const unpacker = new Unpacker(allowance, {
-    opensAll: true,
-    isNeeded: (name, size) => isReadAsNeighbour(name, size) || isKernelImageName(name),
-  });
+  const unpacker = new Unpacker(allowance, scanInterest(context.settings));
   try {
     use(unpacker, { ...context, depth: depth + 1 });
     unpacker.assertUnchanged();
@@ -32,9 +29,9 @@ function scanListing(path: string, listing: Listing, context: Context): void {
   const tree = new ArchiveTree(path, [listing], false);
   const all: TreeFile[] = [];
   tree.addLayer(context.settings.allLayers ? (file) => all.push(file) : undefined);
-  context.outcome.counts.files += listing.fileCount;
+  context.outcome.counts.files += listing.contents.fileCount;
   scanMembers(tree, context.settings.allLayers ? all : tree.files(), context);
-  if (listing.failure) throw listing.failure;
+  listing.assertWhole();
 }
 
 /** Adds what an archive holds to the outcome. What was found before a failure stays there. */

@@ -3,14 +3,14 @@ import { Reader } from '../../io/reader.js';
 import type { ByteSource } from '../../io/source.js';
 import { isKernelImageName } from '../../schemes/side-files/names.js';
 import { sniffAppended } from '../../tree/appended.js';
+import { sliceOf } from '../../tree/extent.js';
 import { Allowance } from '../../tree/limits.js';
 import { baseName, type BytePath } from '../../tree/names.js';
-import { isArchive, isBinary, type Kind } from '../../tree/sniff.js';
+import { isArchive, isBinary, sniffReader, type Kind } from '../../tree/sniff.js';
 import { describeUnopened } from '../../tree/unopened.js';
 import * as archives from './archive.js'; // deferred
 import { examineBinary } from './binary.js';
 import type { Claim } from './clash.js';
-import type { Exclusion } from './exclusion.js';
 import { addUnexamined, type Outcome, type Settings } from './outcome.js';
 
 /** A file on disk or in an archive. */
@@ -30,17 +30,20 @@ export interface Context {
   readonly allowance: Allowance;
   /** How many archives hold the file. */
   readonly depth: number;
+  /** How many threads may read the layers of an image. */
+  readonly threads: number;
   readonly isExcluded: (path: string) => boolean;
 }
 
-export function contextFor(
-  settings: Settings,
-  outcome: Outcome,
-  exclusion?: Exclusion,
-  rootLength = 0,
-): Context {
-  const isExcluded = (path: string): boolean => exclusion?.has(path, rootLength) ?? false;
-  return { settings, outcome, allowance: new Allowance(settings), depth: 0, isExcluded };
+export function contextFor(settings: Settings, outcome: Outcome): Context {
+  return {
+    settings,
+    outcome,
+    allowance: new Allowance(settings),
+    depth: 0,
+    threads: 1,
+    isExcluded: () => false,
+  };
 }
 
 /** False for nearly every file. */
@@ -93,4 +96,17 @@ export function examine(file: Candidate, context: Context): Claimant | undefined
   } finally {
     source.close();
   }
+}
+
+/** For a file that the user named and that is already open. It is worth a look at its end, whatever its start. */
+export function examineNamed(
+  file: Omit<Candidate, 'kind' | 'open'>,
+  source: ByteSource,
+  context: Context,
+): void {
+  const kind = sniffReader(new Reader(source), file.name);
+  examine(
+    { ...file, kind: kind === 'other' ? 'stub' : kind, open: () => sliceOf(source, 0, source.size) },
+    context,
+  );
 }

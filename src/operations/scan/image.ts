@@ -7,6 +7,7 @@ import type { Tree } from '../../tree/tree.js';
 import type { Unpacker } from '../../tree/unpack.js';
 import { withUnpacker } from './archive.js';
 import type { Context } from './examine.js';
+import { listAll } from './layer-threads.js';
 import { scanMembers, tagReports } from './members.js';
 import { addArchiveFailure } from './outcome.js';
 
@@ -22,20 +23,26 @@ function listLayers(
   context: Context,
 ): (Listing | undefined)[] {
   const { outcome, allowance } = context;
-  return image.layers.map((layer, index) => {
-    let listing: Listing | undefined;
+  const failures = new Map<number, unknown>();
+  const noting = <T>(index: number, work: () => T): T | undefined => {
     try {
-      listing = unpacker.listLayer(store, layer);
-      outcome.counts.files += listing.fileCount;
-      if (listing.failure) throw listing.failure;
+      return work();
     } catch (error) {
       // With layers left out, nothing is known of what will be mounted.
       if (allowance.isSpent) throw error;
-      addArchiveFailure(outcome, store.display(layer.path), error);
-      tagReports(outcome.reports, outcome.reports.length - 1, layerReport(image, index));
+      return void failures.set(index, error);
     }
-    return listing;
-  });
+  };
+  const readers = image.layers.map((layer, index) => noting(index, () => unpacker.openLayer(store, layer)));
+  const listings = listAll(readers, unpacker, context);
+  for (const [index, layer] of image.layers.entries()) {
+    outcome.counts.files += listings[index]?.contents.fileCount ?? 0;
+    noting(index, () => listings[index]?.assertWhole());
+    if (!failures.has(index)) continue;
+    addArchiveFailure(outcome, store.display(layer.path), failures.get(index));
+    tagReports(outcome.reports, outcome.reports.length - 1, layerReport(image, index));
+  }
+  return listings;
 }
 
 /** Judges each hidden file among the neighbours that it had in its own layer, and names it by that layer's file. */

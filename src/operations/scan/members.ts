@@ -1,5 +1,7 @@
 import { posix } from 'node:path';
 import type { FileReport, LayerReport } from '../../analysis/report.js';
+import { Reader } from '../../io/reader.js';
+import { isPlainObject } from '../../schemes/object-signs.js';
 import type { ArchiveTree, TreeFile } from '../../tree/archive-tree.js';
 import { readLayout, type Layout } from '../../tree/images/find.js';
 import { LAYOUT_MARKERS } from '../../tree/images/names.js';
@@ -8,6 +10,7 @@ import type { TreePath } from '../../tree/tree.js';
 import { withClashes } from './clash.js';
 import { examine, isWorthOpening, type Claimant, type Context } from './examine.js';
 import { scanImage } from './image.js';
+import { settledAmong } from './interest.js';
 import { failureReport, memberFailureReport } from './outcome.js';
 
 export interface MemberView {
@@ -22,6 +25,9 @@ function scanMember(tree: ArchiveTree, file: TreeFile, path: string, context: Co
   try {
     if (member !== content) context.allowance.charge(span?.size ?? 0);
     if (problem) listing.open(content);
+    if (kind === 'elf' && file.path.endsWith('.o') && isPlainObject(new Reader(listing.open(content)))) {
+      return void context.outcome.counts.binaries++;
+    }
     const place = { tree, path: file.path, isRooted: true };
     return examine(
       { path, name: file.path, kind, place: () => place, open: () => listing.open(content) },
@@ -31,6 +37,13 @@ function scanMember(tree: ArchiveTree, file: TreeFile, path: string, context: Co
     if (context.allowance.isSpent && !problem) throw error;
     context.outcome.reports.push(problem ? memberFailureReport(path, error) : failureReport(path, error));
     return undefined;
+  }
+}
+
+function fetchDismissed(files: readonly TreeFile[]): void {
+  const dismissed = files.filter(({ content }) => content.note !== undefined);
+  for (const listing of new Set(dismissed.map((file) => file.listing))) {
+    listing.fetch(dismissed.filter((file) => file.listing === listing).map(({ content }) => content));
   }
 }
 
@@ -77,13 +90,19 @@ export function scanMembers(
   context: Context,
   viewOf = (file: TreeFile): MemberView => ({ path: tree.displayFile(file) }),
 ): void {
-  const { reports } = context.outcome;
+  const { reports, counts } = context.outcome;
   const layouts = findLayouts(tree, files);
   const claimants: Claimant[] = [];
+  const settled = settledAmong(files, tree);
+  fetchDismissed(files.filter((file) => !settled.has(file)));
   try {
     for (const file of files) {
       if (isPartOfImage(file.path, layouts, context.settings.allLayers)) continue;
       const { path, layer } = viewOf(file);
+      if (settled.has(file)) {
+        if (!context.isExcluded(path)) counts.binaries++;
+        continue;
+      }
       const first = reports.length;
       const claimant = scanMember(tree, file, path, context);
       if (layer) tagReports(reports, first, layer);

@@ -12,8 +12,6 @@ const BATCHES_PER_THREAD = 2;
 const MAX_OPEN_BATCHES = 256;
 /** Starting a thread costs about this much, so a scan that is over by then has none. */
 const SOLO_MS = 50;
-/** Left alone, each thread's heap for new objects grows to four times this, for no gain in speed. */
-const YOUNG_HEAP_MB = 12;
 
 interface Batch {
   tasks: readonly Task[];
@@ -53,7 +51,7 @@ export class Pool {
   }
 
   private *runAlone(deadline: number): Generator<Outcome> {
-    const scanner = new Scanner(this.settings);
+    const scanner = new Scanner(this.settings, this.threadCount);
     for (let batch = this.nextBatch(); batch && performance.now() < deadline; batch = this.nextBatch()) {
       this.finish(batch, scanner.scanBatch(batch.tasks));
       yield* this.takeFinished();
@@ -61,7 +59,7 @@ export class Pool {
   }
 
   private async *runThreads(): AsyncGenerator<Outcome> {
-    for (let left = affordableThreads(this.threadCount); left > 0; left--) await this.startThread();
+    for (let left = affordableThreads(this.threadCount); left > 0; left--) this.startThread();
     for (this.feedThreads(); this.open.length > 0; this.feedThreads()) {
       if (this.open[0]?.outcome) yield* this.takeFinished();
       else if (this.threads.length === 0) return;
@@ -69,12 +67,8 @@ export class Pool {
     }
   }
 
-  private async startThread(): Promise<void> {
-    const options = {
-      workerData: this.settings,
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
-    };
-    const worker = await startWorker(options);
+  private startThread(): void {
+    const worker = startWorker({ workerData: { settings: this.settings } });
     if (!worker) return;
     const thread: Thread = { worker, batches: [] };
     this.threads.push(thread);

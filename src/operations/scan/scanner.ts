@@ -1,12 +1,13 @@
-import { sep } from 'node:path';
+import { basename, sep } from 'node:path';
 import { lazy } from '../../image/lazy.js';
-import { openFile } from '../../analysis/open.js';
+import { openFile, openSource } from '../../analysis/open.js';
 import { FolderTree, placeOnHost } from '../../tree/folder.js';
 import { displayPath, systemPath, toBytePath, type BytePath } from '../../tree/names.js';
+import type { MemberSource } from '../../tree/member-path.js';
 import type { Place } from '../../tree/tree.js';
 import { ClaimsOnDisk } from './claims.js';
 import { withClashes } from './clash.js';
-import { contextFor, examine, isWorthOpening, type Context } from './examine.js';
+import { contextFor, examine, examineNamed, isWorthOpening, type Context } from './examine.js';
 import { exclusionOf, type Exclusion } from './exclusion.js';
 import * as images from './image.js'; // deferred
 import { emptyOutcome, failureReport, type Outcome, type Settings } from './outcome.js';
@@ -22,6 +23,14 @@ export interface BatchOutcome extends Outcome {
   readonly done: number;
 }
 
+/** Whether a report is about a file itself, or about all that it decompresses to, such as `fs.img.gz!fs.img`. */
+function isAllOf(file: string, reported: string): boolean {
+  const [start, ...members] = reported.slice(file.length).split('!');
+  return (
+    reported.startsWith(file) && start === '' && members.every((name) => basename(file).startsWith(name))
+  );
+}
+
 /** The work of one thread. */
 export class Scanner {
   private readonly claims: ClaimsOnDisk;
@@ -29,7 +38,11 @@ export class Scanner {
   private readonly trees = new Map<BytePath, FolderTree>();
   private readonly exclusion: Exclusion | undefined;
 
-  constructor(private readonly settings: Settings) {
+  constructor(
+    private readonly settings: Settings,
+    /** How many it may use for one image, counting its own. */
+    private readonly threads = 1,
+  ) {
     this.claims = new ClaimsOnDisk(settings);
     this.exclusion = exclusionOf(settings.exclude);
   }
@@ -48,23 +61,39 @@ export class Scanner {
   }
 
   private scanTask(task: FileTask, outcome: Outcome): void {
-    const { file, under, image, isStandardInput } = task;
+    const { file, under, image, isStandardInput, mayBeMember } = task;
     const { reports, counts } = outcome;
     const first = reports.length;
-    const context = (): Context => contextFor(this.settings, outcome, this.exclusion, rootLengthOf(task));
+    const context = (): Context => ({
+      ...contextFor(this.settings, outcome),
+      threads: this.threads,
+      isExcluded: (path) => this.exclusion?.has(path, rootLengthOf(task)) ?? false,
+    });
     try {
       if (!image) counts.files++;
       if (image) images.scanImage(new FolderTree(file), displayPath(file), image, context());
       else if (isStandardInput) standardInput.scanStandardInput(context());
+      else if (mayBeMember) this.scanMember(task, context());
       else this.scanFile(task, context);
     } catch (error) {
       reports.push(failureReport(displayPath(file), error));
     }
     if (under !== undefined) return;
     for (const [index, report] of reports.slice(first).entries()) {
-      if (report.unexamined && report.path === displayPath(file)) {
+      if (report.unexamined && isAllOf(displayPath(file), report.path ?? '')) {
         reports[first + index] = { ...report, unexamined: { ...report.unexamined, named: true } };
       }
+    }
+  }
+
+  private scanMember({ file }: FileTask, context: Context): void {
+    const path = displayPath(file);
+    const source = openSource(path, { ...this.settings, root: undefined }, 'read');
+    const { place } = source as Partial<MemberSource>;
+    try {
+      examineNamed({ path, name: file, place: () => place }, source, context);
+    } finally {
+      source.close();
     }
   }
 

@@ -1,12 +1,10 @@
 import { isatty } from 'node:tty';
 import { readSome } from '../../io/descriptor.js';
 import { IncorekitError } from '../../io/errors.js';
-import { Reader } from '../../io/reader.js';
 import { CHUNK_SIZE } from '../../io/scratch.js';
 import { Allowance } from '../../tree/limits.js';
-import { sniffReader } from '../../tree/sniff.js';
 import { Spool } from '../../tree/spool.js';
-import { examine, type Context } from './examine.js';
+import { examineNamed, type Context } from './examine.js';
 import { STANDARD_INPUT } from './walk.js';
 
 const STDIN = 0;
@@ -24,12 +22,7 @@ export function scanStandardInput(context: Context): void {
     }
     // The command before the pipe has probably failed.
     if (spool.size === 0) throw new IncorekitError('empty-file', 'is empty');
-    const own = sniffReader(new Reader(spool), '');
-    const kind = own === 'other' ? 'stub' : own;
-    examine(
-      { path: STANDARD_INPUT, name: STANDARD_INPUT, kind, place: () => undefined, open: () => spool },
-      context,
-    );
+    examineNamed({ path: STANDARD_INPUT, name: STANDARD_INPUT, place: () => undefined }, spool, context);
   } finally {
     spool.close();
   }

@@ -1,11 +1,15 @@
 import { readFileSync } from 'node:fs';
 import type { Worker, WorkerOptions } from 'node:worker_threads';
+import * as workerThreads from 'node:worker_threads'; // deferred
 
 /** Set by the build: the bundle of worker.ts, or the standalone file itself. A bundler's copy has none. */
 declare const WORKER_FILE: string | undefined;
 
 /** What V8 and the allocator reserve for each thread, with room for its work. */
 const ADDRESS_SPACE_PER_THREAD = 1.5 * 1024 ** 3;
+
+/** Left alone, each thread's heap for new objects grows to four times this, for no gain in speed. */
+const YOUNG_HEAP_MB = 12;
 
 /** The lowest of `ulimit -v` and `ulimit -d`. Only Linux enforces them. */
 function memoryCap(): number {
@@ -26,12 +30,15 @@ export function affordableThreads(wanted: number): number {
 }
 
 /** Starts a thread that runs worker.ts, if this process may. It can still fail later, with an `error` event. */
-export async function startWorker(options: WorkerOptions = {}): Promise<Worker | undefined> {
+export function startWorker(options: WorkerOptions): Worker | undefined {
   if (WORKER_FILE === undefined) return undefined;
-  const { Worker } = await import('node:worker_threads');
   try {
     // The host's own flags, such as --input-type or a loader, are not for our file.
-    return new Worker(WORKER_FILE, { execArgv: [], ...options });
+    return new workerThreads.Worker(WORKER_FILE, {
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
+      ...options,
+    });
   } catch {
     return undefined;
   }

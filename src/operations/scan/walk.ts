@@ -20,6 +20,8 @@ export interface FileTask {
   /** Set if `file` is a folder, and this is one of the container images that it holds. */
   readonly image?: ContainerImage;
   readonly isStandardInput?: true;
+  /** No file has this name, so it may be of the form `archive!member`. */
+  readonly mayBeMember?: true;
 }
 
 /** How much of a task's path, as reports show it, lies before what `exclude` is matched with. */
@@ -124,7 +126,8 @@ export function* walk(roots: Iterable<string | Uint8Array>, settings: Settings):
         yield* walkFolder(path, settings, isExcluded);
       } else if (!isExcluded({ file: path, under: undefined })) yield { file: path, under: undefined };
     } catch (error) {
-      yield failure(path, error);
+      const mayBeMember = path.includes('!') && readError(error).code === 'not-found';
+      yield mayBeMember ? { file: path, under: undefined, mayBeMember } : failure(path, error);
     }
   }
 }

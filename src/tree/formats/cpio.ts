@@ -13,6 +13,7 @@ import {
 } from './member.js';
 
 const WHAT = 'the cpio archive';
+const DIGIT_0 = 0x30;
 const TRAILER = 'TRAILER!!!';
 
 export interface CpioEntry {
@@ -78,7 +79,7 @@ const BINARY: Form = {
 function formOf(head: Buffer): Form | undefined {
   if (head.length < 6) return undefined;
   if (head.readUInt16LE() === BINARY_MAGIC || head.readUInt16BE() === BINARY_MAGIC) return BINARY;
-  const magic = head.toString('latin1', 0, 6);
+  const magic = head[0] === DIGIT_0 ? head.toString('latin1', 0, 6) : '';
   return magic === '070701' || magic === '070702' ? NEWC : magic === '070707' ? ODC : undefined;
 }
 

@@ -4,7 +4,7 @@ import { NO_BYTES, type ByteStream } from '../stream.js';
 
 /** A member's bytes. They must be read, if at all, before the next member is asked for. */
 export interface Content {
-  /** As the archive states it, if it does. */
+  /** If the archive states it. `chunks` then gives exactly so many bytes, or fails. */
   readonly size: number | undefined;
   /** Set if the bytes lie in the archive's own file as they are. */
   readonly inPlace?: Reader | undefined;

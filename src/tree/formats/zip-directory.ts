@@ -17,12 +17,15 @@ export const ZIP_TAIL_SIZE = END_SIZE + 0xffff;
 
 export interface ZipDirectory {
   readonly start: number;
+  /** As stated. Some writers state too little. */
   readonly size: number;
+  /** Where the end records begin. */
+  readonly end: number;
   /** What to add to the offsets in it, if something was put before the zip and they were not adjusted. */
   readonly shift: number;
 }
 
-function hasSignature(reader: Reader, at: number, signature: number): boolean {
+export function hasSignature(reader: Reader, at: number, signature: number): boolean {
   return reader.contains(at, 4) && reader.bytes(at, 4, WHAT).readUInt32LE() === signature;
 }
 
@@ -46,7 +49,7 @@ function directoryBefore(reader: Reader, end: number): ZipDirectory | undefined 
   const { at, size, offset } = readEndRecords(reader, end);
   if (size === 0 || offset + size > at) return undefined;
   const start = [at - size, offset].find((start) => hasSignature(reader, start, CENTRAL_HEADER_SIGNATURE));
-  return start === undefined ? undefined : { start, size, shift: start - offset };
+  return start === undefined ? undefined : { start, size, end: at, shift: start - offset };
 }
 
 /** The last directory whose end record starts within `reach` bytes of the end. A zip with no member has none. */

@@ -15,11 +15,17 @@ import {
   type Content,
   type Members,
 } from './member.js';
-import { CENTRAL_HEADER_SIGNATURE, findZipDirectory } from './zip-directory.js';
+import {
+  CENTRAL_HEADER_SIGNATURE,
+  findZipDirectory,
+  hasSignature,
+  type ZipDirectory,
+} from './zip-directory.js';
 
 const WHAT = 'the zip';
 const CENTRAL_HEADER_SIZE = 46;
 const LOCAL_HEADER_SIGNATURE = 0x04034b50;
+const DIGITAL_SIGNATURE = 0x05054b50;
 const LOCAL_HEADER_SIZE = 30;
 const FLAG_ENCRYPTED = 1;
 const HOST_UNIX = 3;
@@ -70,9 +76,11 @@ function nameOf(raw: Buffer, extras: Fields): BytePath {
   );
 }
 
-/** Goes by the directory's size, as the count of entries wraps round at 65,536 in a zip without zip64. */
-function* readEntries(directory: Reader, shift: number): Generator<Entry> {
-  for (let at = 0; at < directory.size;) {
+/** Reads as long as there are entries, since their count wraps round at 65,536 in a zip without zip64. */
+function* readEntries(zip: Reader, { start, end, size, shift }: ZipDirectory): Generator<Entry> {
+  const directory = zip.slice(start, end - start, WHAT);
+  for (let at = 0; at < size || hasSignature(directory, at, CENTRAL_HEADER_SIGNATURE);) {
+    if (hasSignature(directory, at, DIGITAL_SIGNATURE)) return;
     const header = directory.fields(at, CENTRAL_HEADER_SIZE, "the zip's directory");
     if (header.u32(0) !== CENTRAL_HEADER_SIGNATURE)
       throw damaged(WHAT, 'its directory has a malformed entry');
@@ -142,12 +150,14 @@ function compressedContent(
       let sum = 0;
       try {
         for (const chunk of stream.chunks(Infinity, WHAT)) {
+          if (stream.position > entry.size) break;
           sum = crc32(chunk, sum);
           yield chunk;
         }
       } finally {
         stream.close();
       }
+      if (stream.position !== entry.size) throw damaged(WHAT, 'the member has another size than is stated');
       if (sum !== entry.crc) throw damaged(WHAT, "the member's checksum is wrong");
     },
   };
@@ -180,7 +190,7 @@ export function* zipMembers(reader: Reader, allowance: Allowance): Members {
   const zip = reader.cached();
   const directory = findZipDirectory(zip, Infinity);
   if (!directory) throw damaged(WHAT, 'it has no directory at its end, so it may be cut short');
-  for (const entry of readEntries(zip.slice(directory.start, directory.size, WHAT), directory.shift)) {
+  for (const entry of readEntries(zip, directory)) {
     const { name } = entry;
     const open = (): Content => openEntry(zip, entry, allowance);
     const target = entry.isLink ? linkTarget(open) : undefined;
@@ -189,7 +199,7 @@ export function* zipMembers(reader: Reader, allowance: Allowance): Members {
     else yield { name, type: 'file', open, isAmbiguous: true };
   }
   // A zip that is cut short may end in the directory of a zip that it holds.
-  if (directory.shift > 0 && zip.fields(0, 4, WHAT).u32(0) === LOCAL_HEADER_SIGNATURE) {
+  if (directory.shift > 0 && hasSignature(zip, 0, LOCAL_HEADER_SIGNATURE)) {
     throw damaged(
       WHAT,
       `its directory leaves out the first ${directory.shift} bytes, so it may be cut short`,

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { corpusBytes } from '../../support/files.js';
 import {
   COMPRESSED,
   folderOf,
@@ -32,6 +33,11 @@ test.each([
   ['RAR', 'archive', withMagic('Rar!\x1a\x07')],
   ['LZMA', 'archive', withMagic('\x5d\0\0\x80\0\xff\xff\xff\xff\xff\xff\xff\xff')],
   ['script', 'archive', Buffer.concat([Buffer.from('#!/bin/sh\nexit\n'), gzipSync(VALID)])],
+  [
+    'installer',
+    'archive',
+    Buffer.concat([corpusBytes('clash/neighbour.dll'), withMagic('\xef\xbe\xad\xdeNullsoftInst', 4)]),
+  ],
   ['window', 'archive', COMPRESSED['zstd --long=30']!],
   ['LUKS', 'encrypted', withMagic('LUKS\xba\xbe')],
   ['XCOFF', 'binary', withMagic('\x01\xf7\0\x04')],
@@ -48,6 +54,17 @@ test.each([
     [name, `tar!${name}`, `zip!${name}`].map((path) => [join(root, path), 'undetermined', unexamined]),
   );
   expect(await reportsOf(join(root, name))).toMatchObject([{ unexamined: { kind, named: true } }]);
+});
+
+test('what a named file decompresses to counts as named, but a member of it does not', async () => {
+  const image = withMagic('hsqs');
+  const root = folderOf({ 'fs.img.gz': gzipSync(image), 'a.tar': tarOf(tarEntry('fs.img', image)) });
+  const named = async (name: string) => (await reportsOf(join(root, name)))[0]!.unexamined!.named;
+  expect([await named('fs.img.gz'), await named('a.tar'), await named('a.tar!fs.img')]).toEqual([
+    true,
+    undefined,
+    true,
+  ]);
 });
 
 test('ordinary files are not', async () => {
