@@ -1,4 +1,5 @@
-import { relative } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
 import { IncorekitError } from '../../src/io/errors.js';
 import { assertIntact, fileIn, PREMAIN_NAME } from '../../src/link/canister.js';
 import { expandResponseFiles } from '../../src/link/response-files.js';
@@ -64,7 +65,7 @@ async function build(
   job: LinkJob,
   settings: Settings,
   args: string[],
-  defines: string[] = [],
+  options: string[] = [],
 ): Promise<void> {
   const { compiler, compilerArgs, linker, target, folder } = settings;
   const premain = fileIn(folder, PREMAIN_NAME);
@@ -73,11 +74,33 @@ async function build(
     premain.startsWith('/') && process.platform !== 'win32' ? `./${relative('.', premain)}` : premain;
   // This also keeps the link from being incremental, which would pad and reorder the module.
   job.startOutput(target);
-  await job.run([...compiler, ...defines, ...compilerArgs, source]);
+  await job.run([...compiler, ...options, ...compilerArgs, source]);
   await job.run([...linker, ...args]);
   if (!isFile(target)) {
     throw new IncorekitError('not-found', `the linker succeeded, but did not write FIPS_TARGET, ${target}`);
   }
+}
+
+/** With MSVC's macros, fips_premain.c registers itself through an unused static pointer, which clang drops. */
+const CONSTRUCTOR_HEADER = `#ifdef __clang__
+#ifdef _WINDLL
+__declspec(dllexport)
+#endif
+__attribute__((constructor)) void FINGERPRINT_premain(void);
+#endif
+`;
+
+/** Builds, and builds again if the constructor was lost. Returns the options that the compiler then needs. */
+async function buildWithConstructor(job: LinkJob, settings: Settings, args: string[]): Promise<string[]> {
+  await build(job, settings, args);
+  const findings = secondOpinion(settings.target)?.modules.flatMap((module) => module.findings) ?? [];
+  if (!findings.some(({ code }) => code === 'start-up-not-run')) return [];
+  print('The compiler dropped the constructor of fips_premain.c; building again with it kept');
+  const header = join(job.scratchFolder(), 'constructor.h');
+  writeFileSync(header, CONSTRUCTOR_HEADER);
+  const options = [`-FI${header}`];
+  await build(job, settings, args, options);
+  return options;
 }
 
 async function askFipsSig(job: LinkJob, target: string): Promise<string | undefined> {
@@ -103,7 +126,7 @@ export function main(args: string[]): number | Promise<number> {
     print('Integrity check OK');
     job.onCommand = (words) => print(words.map((word) => (/\s/.test(word) ? `"${word}"` : word)).join(' '));
 
-    await build(job, settings, args);
+    const options = await buildWithConstructor(job, settings, args);
     const theirs = await askFipsSig(job, target);
     if (theirs === undefined) return embedDigest(target);
 
@@ -114,7 +137,7 @@ export function main(args: string[]): number | Promise<number> {
     }
     if (ours?.computed && ours.slot) return embedDigest(target);
     // Only FIPS_SIG understands this file, so its digest has to be compiled in.
-    await build(job, settings, args, [`-DHMAC_SHA1_SIG="${theirs}"`]);
+    await build(job, settings, args, [...options, `-DHMAC_SHA1_SIG="${theirs}"`]);
     checkWorkOf('FIPS_SIG', target);
   });
 }

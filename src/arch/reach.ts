@@ -3,9 +3,9 @@ import type { AddressRange, Image } from '../image/image.js';
 import { contains, lengthOf, memoryWindows, readMemory, spanAt, take } from '../image/memory.js';
 import { readPointer } from '../image/pointers.js';
 import { Fields } from '../io/reader.js';
-import { entryOf, isaOf } from './cpus.js';
+import { entryOf, isaOf, machineAt } from './cpus.js';
 import { sitesReferring } from './sites/index.js';
-import { functionsReferring, surveyFunction, type FunctionFacts } from './survey.js';
+import { functionsReferring, type FunctionFacts } from './survey.js';
 
 /** Works out whether anything leads to an instruction: the loader, other code, or a table that code walks. */
 
@@ -14,6 +14,8 @@ const ENTRY_SLACK = 64n;
 const MAX_ENTRY_DISTANCE = 0x1000;
 /** A caller of this size may be a wrapper or a stub, which something must reach in turn. */
 const MAX_WRAPPER_SIZE = 96;
+const MAX_FILLING = 16n;
+const MAX_PATH_STEPS = 2048;
 const MAX_DEPTH = 4;
 const MAX_CALLERS = 16;
 const MAX_POINTERS = 16;
@@ -81,6 +83,31 @@ function reachThroughPointer(image: Image, pointer: bigint): Reach {
   return use.value && pointersInto(image, table).length === 0 ? 'never' : 'possible';
 }
 
+/** Whether some path from `start` comes to `site` without returning. With too many to follow, it may. */
+function flowsTo(image: Image, start: bigint, site: bigint): boolean {
+  const first = machineAt(image, { address: start });
+  const seen = new Set<bigint>();
+  for (let waiting = first ? [first] : [], machine; (machine = waiting.pop());) {
+    const { pc, isa, space } = machine;
+    if (seen.has(pc)) continue;
+    const flow = machine.step();
+    const here = (isa.hasThumb ? pc & ~1n : pc) - space.bias;
+    if (here === site || seen.add(pc).size > MAX_PATH_STEPS) return true;
+    if (flow.kind === 'call' && flow.target !== machine.pc) machine.returnFromUnknownCall();
+    if (flow.kind !== 'jump' && flow.kind !== 'trap') waiting.push(machine);
+    if ((flow.kind === 'jump' || flow.kind === 'branch') && flow.target !== undefined) {
+      waiting.push(Object.assign(machine.clone(), { pc: flow.target }));
+    }
+  }
+  return false;
+}
+
+/** The instructions that may call a function. Its own first bytes, or the filling before them, do so by chance. */
+export function sitesCalling(image: Image, { entry, start }: FunctionFacts, within?: AddressRange): bigint[] {
+  const sites = sitesReferring(image, [entry.address], within)?.exact ?? [];
+  return sites.filter((site) => site < start - MAX_FILLING || site > start + MAX_FILLING);
+}
+
 class Approach {
   /** Where a function that holds the instruction could start. */
   private readonly entries: AddressRange;
@@ -95,9 +122,8 @@ class Approach {
   }
 
   private leadsThere(address: bigint): boolean {
-    if (!contains(this.entries, address)) return false;
-    const facts = surveyFunction(this.image, { address }, lengthOf(this.entries));
-    return !!facts && contains(facts, this.site);
+    const isSameEncoding = this.image.cpu !== 'arm' || ((address ^ this.facts.entry.address) & 1n) === 0n;
+    return isSameEncoding && contains(this.entries, address) && flowsTo(this.image, address, this.site);
   }
 
   private isPointerThere(pointer: { address: bigint; thumb?: boolean }): boolean {
@@ -134,16 +160,19 @@ class Approach {
     let next = search.next();
     for (; !next.done && callers.length < MAX_CALLERS && best(all) !== 'reached'; next = search.next()) {
       const caller = next.value;
-      const uses = [
-        ...caller.references,
-        ...caller.calls.map(({ site, target }) => ({ site, address: target })),
-      ];
-      const use = uses.find(({ site, address }) => !contains(facts, site) && this.leadsThere(address));
+      // A function may form its own address, and a sweep may have joined it to its caller.
+      const use =
+        caller.calls.find(({ site, target }) => !contains(this.entries, site) && this.leadsThere(target)) ??
+        caller.references.find(
+          ({ site, address, access }) =>
+            access === 'address' && !contains(facts, site) && this.leadsThere(address),
+        );
       if (use && callers.push(caller)) all.push(this.byCaller(caller, use.site));
     }
     // A sweep does not note a conditional tail call.
-    const sites = sitesReferring(image, [facts.entry.address])?.exact ?? [];
-    const hasOthers = sites.some((site) => !callers.some((caller) => contains(caller, site)));
+    const hasOthers = sitesCalling(image, facts).some(
+      (site) => !callers.some((caller) => contains(caller, site)),
+    );
     return best([...all, next.done && next.value && !hasOthers ? 'never' : 'possible']);
   }
 

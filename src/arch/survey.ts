@@ -70,7 +70,7 @@ class Surroundings {
 
   constructor(
     private readonly image: Image,
-    private readonly within: AddressRange | undefined,
+    private readonly code: readonly AddressRange[],
   ) {}
 
   get isWithinLimit(): boolean {
@@ -96,21 +96,26 @@ class Surroundings {
   /** `previousEnd` is that of the last function before `site` that is known. */
   private functionAt(site: bigint, thumbBit: bigint, previousEnd: bigint): FunctionFacts | undefined {
     const alignment = BigInt(isaOf(this.image)?.alignment ?? 1);
-    const segmentStart = segmentAt(this.image, site)?.start ?? site;
-    const lowest = [this.within?.start ?? 0n, previousEnd].reduce((a, b) => (a > b ? a : b), segmentStart);
-    let facts: FunctionFacts | undefined;
+    // Data before the code would be misread, and could join many functions into one.
+    const codeStart =
+      (this.code.find((range) => contains(range, site)) ?? segmentAt(this.image, site))?.start ?? site;
+    const lowest = previousEnd > codeStart ? previousEnd : codeStart;
+    let likeliest: FunctionFacts | undefined;
     for (const lookBack of LOOK_BACKS) {
-      const isLowest = site - lookBack <= lowest;
-      const from = isLowest ? lowest : site - lookBack;
+      const from = site - lookBack > lowest ? site - lookBack : lowest;
       const start = from - (from % (thumbBit ? 2n : alignment));
-      if (isLowest || lookBack === LOOK_BACKS.at(-1))
-        return this.decodeFrom(start, site, AFTER_SITE, thumbBit);
+      const isLast = from === lowest || lookBack === LOOK_BACKS.at(-1);
       const head = this.decodeFrom(start, site, MAX_MISALIGNMENT, thumbBit);
-      if (head && (head.start <= start + MAX_MISALIGNMENT || head.mayBeTail)) continue;
-      facts = head && this.decodeFrom(head.start, site, AFTER_SITE, thumbBit);
-      if (!facts?.mayBeTail) break;
+      if (!head) break;
+      if (!isLast && head.start <= start + MAX_MISALIGNMENT) continue;
+      if (head.start !== likeliest?.start) {
+        const facts = this.decodeFrom(head.start, site, AFTER_SITE, thumbBit);
+        if (!facts?.mayBeTail) return facts;
+        likeliest = facts;
+      }
+      if (isLast) break;
     }
-    return facts;
+    return likeliest;
   }
 
   private *decode(sites: readonly bigint[], thumbBit: 0 | 1): Generator<FunctionFacts> {
@@ -148,7 +153,7 @@ function* functionsToSearch(
 ): Generator<FunctionFacts, boolean> {
   const direct = sitesReferring(image, targets, within);
   if (!direct) return yield* surveyWithinLimit(image, likelyCodeFirst(image, within));
-  const surroundings = new Surroundings(image, within);
+  const surroundings = new Surroundings(image, likelyCodeFirst(image, within));
   yield* surroundings.of(direct.exact);
   const pointers = pointersTo(image, targets);
   // Where the loader relocates x86 code, the pointer is itself an operand.

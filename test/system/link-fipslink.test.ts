@@ -12,15 +12,24 @@ const MACHINES = {
 } as const;
 const DLL = ['/dll', '/noentry'];
 const EXE = ['/entry:start', '/subsystem:console'];
+/** The start-up file then registers itself in a way that clang-cl drops. */
+const AS_OPENSSL = ['/DREGISTER_AS_MSVC'];
 
 test.each([
-  ['x64', 'app.exe', EXE, undefined],
-  ['x64', 'my lib.dll', DLL, 'msincore'],
-  ['x86', 'libeay32.dll', [...DLL, '/base:0xfb00000', '/dynamicbase:no', '/safeseh:no'], undefined],
-  ['arm64', 'app.dll', [...DLL, '/release'], undefined],
+  ['x64', 'app.exe', EXE, undefined, []],
+  ['x64', 'dropped.exe', EXE, undefined, AS_OPENSSL],
+  ['x64', 'my lib.dll', DLL, 'msincore', [...AS_OPENSSL, '/D_WINDLL']],
+  [
+    'x86',
+    'libeay32.dll',
+    [...DLL, '/base:0xfb00000', '/dynamicbase:no', '/safeseh:no'],
+    undefined,
+    AS_OPENSSL,
+  ],
+  ['arm64', 'app.dll', [...DLL, '/release'], undefined, AS_OPENSSL],
 ] as const)(
   'clang-cl and lld-link make a %s %s that passes its own check',
-  async (cpu, target, flags, sig) => {
+  async (cpu, target, flags, sig, defines) => {
     const [cwd, library] = [workFolder(), workFolder()];
     const options = { cwd, env: installedEnv() };
     // clang becomes clang-cl by its name.
@@ -50,7 +59,7 @@ test.each([
     const env = {
       ...options.env,
       FIPS_CC: compiler,
-      FIPS_CC_ARGS: `/Fofips_premain.obj ${compile.join(' ')}`,
+      FIPS_CC_ARGS: `/Fofips_premain.obj ${[...compile, ...defines].join(' ')}`,
       FIPS_LINK: 'lld-link-19 /nodefaultlib',
       FIPS_TARGET: target,
       FIPSLIB_D: library,
@@ -58,7 +67,8 @@ test.each([
     };
     const { status, stdout, stderr } = runProgram('fipslink', [...flags, '@link.rsp'], { cwd, env });
     expect(status, stderr).toBe(0);
-    expect(stdout.match(/^lld-link/gm)).toHaveLength(1);
+    expect(stdout.match(/^lld-link/gm)).toHaveLength(defines.length > 0 ? 2 : 1);
+    expect(stderr).not.toContain('start-up-not-run');
     await expectPasses(join(cwd, target), `pe-${cpu}-msvc`, target.endsWith('.dll') ? 'shared' : 'static');
   },
 );

@@ -24,6 +24,10 @@ EXPORTED int app_main(void) {
   unsigned char digest[20];
 
   RUN_CONSTRUCTORS();
+#ifdef CALL_PREMAIN
+  void FINGERPRINT_premain(void);
+  FINGERPRINT_premain();
+#endif
   /* A setting that changes at run time. It breaks the check only if it lies in a hashed range. */
   FIPS_cipher_rounds = APP_ROUNDS;
 

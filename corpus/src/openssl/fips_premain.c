@@ -48,7 +48,22 @@ static void print_digest_and_exit(void) {
   _exit(0);
 }
 
-__attribute__((constructor)) void FINGERPRINT_premain(void) {
+#if defined(REGISTER_AS_MSVC)
+/* As OpenSSL's file does it: through a static pointer that nothing uses, which clang-cl drops. */
+#ifdef _WINDLL
+__declspec(dllexport)
+#endif
+void FINGERPRINT_premain(void);
+static int run_premain(void) {
+  FINGERPRINT_premain();
+  return 0;
+}
+#pragma section(".CRT$XCU", read)
+__declspec(allocate(".CRT$XCU")) static int (*registration)(void) = run_premain;
+#elif !defined(PREMAIN_UNREGISTERED)
+__attribute__((constructor))
+#endif
+void FINGERPRINT_premain(void) {
   /* Hidden from the optimiser, which would otherwise build the placeholder into the code. */
   const unsigned char *volatile hidden = FINGERPRINT_ascii_value;
   const unsigned char *text = hidden;

@@ -2,7 +2,8 @@ import { sitesReferring } from '../../arch/sites/index.js';
 import type { Image } from '../../image/image.js';
 import { fileOffsetOf, readMemory } from '../../image/memory.js';
 import type { FileRange, Module } from '../module.js';
-import { DIGEST_LENGTH, HMAC_KEY } from './constants.js';
+import { withReplaced } from '../recipe.js';
+import { DIGEST_LENGTH, HEX_LENGTH, HMAC_KEY } from './constants.js';
 import { isUntouched } from './signature.js';
 import type { Storage } from './slot.js';
 
@@ -44,16 +45,23 @@ export function ciscoModule(image: Image, storage: Storage): Module | undefined 
   const mapsItself = image.loader.imports(['MapViewOfFile']).length > 0;
   const isCompared = !!sitesReferring(image, [address])?.exact.length;
   if (!mapsItself || !isCompared || fileRanges.length < HASHED_SECTIONS.length) return undefined;
-  const placeholder =
-    storage.expectation.state === 'unpatched' && storage.slot?.encoding === 'hex' && storage.slot;
+  // Any digits do for the start-up code, which exits at the placeholder.
+  const hasPlaceholder = storage.expectation.state === 'unpatched' && storage.slot?.encoding === 'hex';
+  const placeholderAt = hasPlaceholder ? fileOffsetOf(image, storage.slot.address, HEX_LENGTH) : undefined;
+  const bytes = Buffer.alloc(HEX_LENGTH, '0');
+  const edits = placeholderAt === undefined ? [] : [{ offset: placeholderAt, bytes, purpose: 'digest' }];
   return {
     version: 'CiscoSSL FOM, which checks its own file',
     ranges: [],
     fileRanges,
-    recipe: { hash: 'sha1', key: Buffer.from(HMAC_KEY), message: fileRanges },
+    recipe: {
+      hash: 'sha1',
+      key: Buffer.from(HMAC_KEY),
+      message: fileRanges.flatMap((span) => withReplaced(span, edits)),
+    },
     fileSlot: { offset, length: DIGEST_LENGTH, encoding: 'raw', foundBy: 'section' },
-    shadowSlots: placeholder ? [placeholder] : [],
-    expectation: placeholder || isUntouched(digest) ? { state: 'unpatched' } : { state: 'digest', digest },
+    writes: () => ({ edits }),
+    expectation: hasPlaceholder || isUntouched(digest) ? { state: 'unpatched' } : { state: 'digest', digest },
     findings: [],
   };
 }

@@ -1,6 +1,6 @@
 import { entryOf } from '../../arch/cpus.js';
-import { reachOf } from '../../arch/reach.js';
-import { hasScanner, sitesReferring } from '../../arch/sites/index.js';
+import { reachOf, sitesCalling } from '../../arch/reach.js';
+import { hasScanner } from '../../arch/sites/index.js';
 import { functionsReferring, surveyFrom, type FunctionFacts } from '../../arch/survey.js';
 import type { AddressRange, Image } from '../../image/image.js';
 import { contains, lengthOf, overlaps, searchMemory, spanAt, take } from '../../image/memory.js';
@@ -8,12 +8,13 @@ import { DIGEST_LENGTH, HMAC_KEY } from './constants.js';
 import { isUnused } from './copies.js';
 import type { Edges } from './evidence.js';
 import type { Layout } from './layout.js';
+import { resemblesMarker } from './markers.js';
 import { rangeOf } from './message.js';
 import type { StartUp } from './readers.js';
 import { callsAny, keyUsedBy, uses, usesBoth } from './self-test.js';
 import type { Storage } from './slot.js';
 import { isExported } from './symbols.js';
-import type { Reader } from './start-up.js';
+import { isAuthenticationHash, type Reader } from './start-up.js';
 
 /** Finds `FIPS_check_incore_fingerprint`, and what it compares the self-test's digest with. */
 
@@ -112,16 +113,27 @@ function isAnyUser(image: Image, address: bigint, test: (facts: FunctionFacts) =
   return false;
 }
 
-function hasOtherKeyUser(image: Image, { selfTest, rodata }: Layout, key: bigint): boolean {
+function keysIn(image: Image): bigint[] {
+  return take(searchMemory(image, Buffer.from(HMAC_KEY)), MAX_KEYS);
+}
+
+function hasOtherKeyUser(image: Image, { selfTest }: Layout): boolean {
   const isHelper = (facts: FunctionFacts): boolean =>
     selfTest.some(
       (each) => overlaps(each, facts) || each.calls.some((call) => callsAny(image, call, [facts])),
     );
-  return isAnyUser(image, key, (facts) => !usesBoth(facts, rodata) && !isHelper(facts));
+  // The module checks its passwords with the same key, and each further copy of it has its own.
+  const checksPassword = ({ references }: FunctionFacts): boolean =>
+    references.some(({ address }) => isAuthenticationHash(image, address));
+  const usesEndMarker = ({ references }: FunctionFacts): boolean =>
+    references.some(({ address }) => resemblesMarker(image, 'rodataEnd', address));
+  const isOther = (facts: FunctionFacts): boolean =>
+    !isHelper(facts) && !checksPassword(facts) && !usesEndMarker(facts);
+  return keysIn(image).some((key) => isAnyUser(image, key, isOther));
 }
 
 function withoutSelfTest(image: Image, { rodata }: Layout): Comparison {
-  const keys = take(searchMemory(image, Buffer.from(HMAC_KEY)), MAX_KEYS);
+  const keys = keysIn(image);
   const isKeyUsed = keys.length > 0 && !functionsReferring(image, keys).next().done;
   // One changed bit cannot hide both markers from the self-test.
   const isOther = isKeyUsed && isUnused(image, [rodata.start.address, rodata.end.address]);
@@ -163,8 +175,7 @@ export function findComparison(
   { slot }: Storage,
 ): Comparison {
   const { selfTest, signature, rodata, textProof } = layout;
-  const [first] = selfTest;
-  if (!first) return withoutSelfTest(image, layout);
+  if (selfTest.length === 0) return withoutSelfTest(image, layout);
   let comparesOther = false;
   for (const caller of signature ? callersOf(image, layout) : []) {
     const { facts, site } = caller;
@@ -180,8 +191,7 @@ export function findComparison(
   if (!signature || textProof !== 'code') return { kind: 'unread' };
   if (comparesOther) return { kind: 'other-value' };
   if (comparesElsewhere(image, layout, signature.address, reader)) return { kind: 'signature' };
-  const key = keyUsedBy(image, first);
-  return { kind: key !== undefined && hasOtherKeyUser(image, layout, key) ? 'other-digest' : 'none' };
+  return { kind: hasOtherKeyUser(image, layout) ? 'other-digest' : 'none' };
 }
 
 /** Whether the comparison is dead code, as when `return 1` was written over the start of its function. */
@@ -191,7 +201,7 @@ export function isNeverRun(image: Image, { text, symbols }: Layout, { facts, sit
   const isTooLarge = !range || (!symbols.check && lengthOf(range) > MAX_SWEPT_TEXT);
   if (!hasScanner(image) && (isNamed || isTooLarge)) return false;
   const isCalled = (within: AddressRange | undefined): boolean =>
-    !!sitesReferring(image, [facts.entry.address], within)?.exact.length;
+    sitesCalling(image, facts, within).length > 0;
   // The caller, FIPS_selftest, is in the next source file.
   if (isCalled(spanAt(facts.start, NEAREST_CALLER))) return false;
   if (isNamed && image.kind === 'library' && isExported(image.loader.exports, 'check', symbols.check))

@@ -9,6 +9,8 @@ import { mayHold } from './signs.js';
 import { CANISTER_NAME_FRAGMENTS, findModuleSymbols, isCanisterFunction, namedParts } from './symbols.js';
 import { findVersion } from './version.js';
 
+const AUDIT_HINTS = { ownsFunction: isCanisterFunction, functionNameFragments: CANISTER_NAME_FRAGMENTS };
+
 const ONLY_NAMED: Module = {
   ranges: [],
   expectation: { state: 'unknown' },
@@ -31,10 +33,14 @@ function findLinked(image: Image, { symbols }: SchemeOptions): Module[] {
   }));
   const proven = layouts.map((layout, index) => ({ ...layout, slot: modules[index]?.slot }));
   const disagreement = areAll ? disagreeingNames(image, namedParts(symbols), proven) : [];
+  // Names that were caught out are no evidence for the audit either.
+  const hints = disagreement.length === 0 ? AUDIT_HINTS : {};
   return [
-    ...modules.map((module, index) =>
-      index === 0 ? { ...module, findings: [...module.findings, ...disagreement] } : module,
-    ),
+    ...modules.map((module, index) => ({
+      ...module,
+      ...hints,
+      findings: index === 0 ? [...module.findings, ...disagreement] : module.findings,
+    })),
     ...(isOnlyNamed ? [ONLY_NAMED] : []),
     ...(areAll ? [] : [ruledOut(tooManyModules(MAX_COPIES))]),
   ];
@@ -43,11 +49,6 @@ function findLinked(image: Image, { symbols }: SchemeOptions): Module[] {
 export const opensslFips: Scheme = {
   find(image, options) {
     if (!mayHold(image, options)) return [];
-    const modules = image.kind === 'object' ? [ruledOut(UNLINKED_OBJECT)] : findLinked(image, options);
-    return modules.map((module) => ({
-      ...module,
-      ownsFunction: isCanisterFunction,
-      functionNameFragments: CANISTER_NAME_FRAGMENTS,
-    }));
+    return image.kind === 'object' ? [ruledOut(UNLINKED_OBJECT)] : findLinked(image, options);
   },
 };
