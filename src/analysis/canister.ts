@@ -1,6 +1,6 @@
 import type { Slices } from '../canister/canister.js';
 import { canisterFindings, describeDoubt } from '../canister/findings.js';
-import { compareWithCanister, schemeOf } from '../canister/index.js';
+import { compareWithCanister, schemeOf, undecided } from '../canister/index.js';
 import type { CanisterReport } from '../canister/report.js';
 import type { Analysis } from './analyze.js';
 import { readCanister } from './canister-file.js';
@@ -18,6 +18,17 @@ function withOutcome(report: ModuleReport, canister: CanisterReport): ModuleRepo
   };
 }
 
+/** A running module's variables have changed, so it is its file that is compared. That must be what is in memory. */
+function compare(analysis: Analysis, slices: Slices): CanisterReport {
+  const { memory } = analysis.report;
+  if (memory?.file === null) return undecided(slices, 'the file that it was loaded from is not at hand');
+  const outcome = compareWithCanister(analysis, slices);
+  const isChanged = outcome.status === 'match' && memory !== undefined && memory.changeCount > 0;
+  return isChanged
+    ? undecided(slices, 'its file is the canister, but its memory has changed since')
+    : outcome;
+}
+
 /** A file that holds a module of the object's scheme may have other checks too, such as a side file's. */
 export function compareAnalyses(analyses: readonly Analysis[], slices: Slices): Analysis[] {
   const scheme = schemeOf(slices[0]);
@@ -25,7 +36,7 @@ export function compareAnalyses(analyses: readonly Analysis[], slices: Slices): 
   return analyses.map((analysis) =>
     hasScheme && analysis.scheme !== scheme
       ? analysis
-      : { ...analysis, report: withOutcome(analysis.report, compareWithCanister(analysis, slices)) },
+      : { ...analysis, report: withOutcome(analysis.report, compare(analysis, slices)) },
   );
 }
 

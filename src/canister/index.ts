@@ -4,7 +4,7 @@ import type { SchemeName } from '../schemes/index.js';
 import type { Canister, Slices } from './canister.js';
 import { compareLinked } from './compare.js';
 import { Remarks } from './remarks.js';
-import { describeTarget } from './linkers/index.js';
+import { describeTarget, linkerOf } from './linkers/index.js';
 import type { CanisterReport } from './report.js';
 
 export interface Candidate extends Subject {
@@ -33,6 +33,12 @@ function isFor({ target }: Canister, { format, cpu, layout }: Image): boolean {
   );
 }
 
+export function undecided([canister]: Slices, reason: string): CanisterReport {
+  const remarks = new Remarks(canister, []);
+  remarks.doubt(undefined, reason);
+  return remarks.report();
+}
+
 /** Whether a module is the canister, linked. A fat canister has one for each CPU. */
 export function compareWithCanister(candidate: Candidate, slices: Slices): CanisterReport {
   const { image, module, scheme, digest } = candidate;
@@ -40,6 +46,7 @@ export function compareWithCanister(candidate: Candidate, slices: Slices): Canis
   const canister = fitting.find(({ target }) => target.arch === image.arch) ?? fitting[0];
   const remarks = new Remarks(canister ?? slices[0], []);
   const wanted = canister && schemeOf(canister);
+  const linker = linkerOf(image);
   if (!canister) {
     const targets = slices.map(({ target }) => describeTarget(target)).join(' and ');
     remarks.differ(undefined, `it is ${describeTarget(image)}, and the object is ${targets}`);
@@ -49,8 +56,10 @@ export function compareWithCanister(candidate: Candidate, slices: Slices): Canis
     remarks.doubt(undefined, 'it is not linked yet; give the program or library that is linked from it');
   } else if (!digest || hashedSpans(module).length === 0) {
     remarks.doubt(undefined, 'its hashed ranges are not known');
+  } else if (!linker) {
+    remarks.doubt(undefined, `the relocations of ${describeTarget(image)} cannot be followed`);
   } else {
-    return compareLinked(candidate, canister);
+    return compareLinked(candidate, canister, linker);
   }
   return remarks.report();
 }

@@ -31,7 +31,7 @@ function mayPassStubs({ subject }: Placement, { isBranch, symbol, addend }: Refe
 
 /** `undefined` if the reference holds only a part of an address. */
 export function routeInside(placement: Placement, reference: Reference): Route | undefined {
-  const { value, isBranch } = reference;
+  const { value } = reference;
   if ('kind' in value) return { stops: [], end: value, isOpaque: false, spans: [] };
   if (!isExact(value)) return undefined;
   if (mayPassStubs(placement, reference)) return placement.route(reference, value.from);

@@ -24,7 +24,7 @@ export function isExact({ span, modulus }: Known): boolean {
   return span === 1n && modulus === undefined;
 }
 
-function remainder(value: bigint, modulus: bigint): bigint {
+export function remainder(value: bigint, modulus: bigint): bigint {
   return ((value % modulus) + modulus) % modulus;
 }
 

@@ -12,6 +12,7 @@ export class Layout {
   readonly bases = new Map<Part, bigint>();
   /** In order, and apart. Merged constants are left out, since they may overlap. */
   private readonly placed: Placed[] = [];
+  private readonly merged: AddressRange[] = [];
   private readonly starts: bigint[] = [];
 
   /** The first part that ends after `address`. */
@@ -44,10 +45,16 @@ export class Layout {
 
   put(part: Part, base: bigint): void {
     this.bases.set(part, base);
+    if (part.isMerged) this.merged.push(spanAt(base, part.size));
     const index = firstFrom(this.starts, base);
     if (part.isMerged || part.size === 0 || this.starts[index] === base) return;
     this.starts.splice(index, 0, base);
     this.placed.splice(index, 0, { part, ...spanAt(base, part.size) });
+  }
+
+  /** In order of their starts. */
+  mergedRanges(): readonly AddressRange[] {
+    return this.merged.sort((a, b) => Number(a.start - b.start));
   }
 
   /** With the merged constants. */

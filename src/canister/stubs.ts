@@ -54,8 +54,8 @@ const SCRATCH: Partial<Record<Cpu, readonly number[]>> = {
   ppc: [0, 2, 11, 12, PPC_COUNT_REGISTER],
   mips: [15, 24, 25],
   s390: [0, 1],
-  sparc: [1, 5],
-  riscv: [6, 7, 28],
+  sparc: [0, 1, 5],
+  riscv: [0, 6, 7, 28],
 };
 
 const STUB_SECTION = /plt|stub|glink|jump_table/i;
@@ -87,7 +87,9 @@ class MarkedSpace extends AddressSpace {
     const { image } = this;
     const slot = at - this.bias;
     const relocation = relocationAt(image, slot);
-    if (!relocation && !segmentAt(image, slot)?.writable) return stored;
+    const segment = segmentAt(image, slot);
+    // A stub's own literal is no slot, even where the PLT is writable.
+    if (!relocation && (!segment?.writable || segment.executable)) return stored;
     // Without section headers, nothing lists the slots that a static program fills in for itself.
     const plain: Binding =
       image.sections.length > 0

@@ -20,7 +20,7 @@ import {
   type Headers,
   type SectionHeader,
 } from './headers.js';
-import { describeMachine, EM_ARM, EM_MIPS, EM_PPC64 } from './machines.js';
+import { describeMachine, EM_ARM, EM_MIPS, EM_PPC64, EM_SPARCV9 } from './machines.js';
 import { isRelocationSection, sectionEntries } from './relocation-tables.js';
 
 const SHF_MERGE = 0x10;
@@ -152,6 +152,8 @@ function readFixups(headers: Headers, sections: Sections, symbols: readonly Inpu
     let at = 0;
     for (const entry of sectionEntries(headers, header, what, () => true)) {
       const type = isMips64 && header.type !== SHT_CREL ? mipsTypes(table, at) : entry.type;
+      const hasTypeData = machine === EM_SPARCV9 && header.type !== SHT_CREL;
+      const secondAddend = hasTypeData ? table.fields(at + 12, 4, what).u32(0) >> 8 : 0;
       at += header.entrySize;
       if (type === 0) continue;
       const symbol = symbols[entry.symbol];
@@ -159,7 +161,7 @@ function readFixups(headers: Headers, sections: Sections, symbols: readonly Inpu
         throw malformed(`${what} uses symbol ${entry.symbol}, but there are only ${symbols.length}`);
       const addend =
         entry.addend === undefined ? undefined : BigInt.asIntN(8 * reader.layout.wordSize, entry.addend);
-      section.fixups.push({ offset: Number(entry.offset), type, symbol, addend });
+      section.fixups.push({ offset: Number(entry.offset), type, symbol, addend, secondAddend });
     }
   }
 }

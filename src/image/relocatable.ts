@@ -67,6 +67,8 @@ export interface Fixup {
   readonly symbol: InputSymbol;
   /** `undefined` where it lies in place. */
   readonly addend: bigint | undefined;
+  /** On SPARC64: what is added to the field after the address has been cut to size. */
+  readonly secondAddend?: number;
   /** In Mach-O: what makes an addend of the value in place. */
   readonly bias?: bigint;
   readonly pcRelative?: boolean;

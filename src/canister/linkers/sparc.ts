@@ -102,6 +102,14 @@ function gotDataLoad(site: Site): Outcome {
   return 'nothing';
 }
 
+function lowerWithOffset(site: Site): Outcome {
+  const value = (word: number): number => SIMM13.value(word) - (site.fixup.secondAddend ?? 0);
+  const lower = value(site.after(0));
+  return lower >= 0 && lower <= LO10.mask
+    ? read(site, { ...LO10, mask: SIMM13.mask, value }, 'zero')
+    : 'foreign';
+}
+
 const word32 = (site: Site): Outcome =>
   site.image.layout.wordSize === 4 ? pointer(site) : read(site, UINT32, 'zero');
 
@@ -122,6 +130,7 @@ export const ELF_SPARC: Linker = {
     18: call, // R_SPARC_WPLT30
     23: word32, // R_SPARC_UA32
     32: pointer, // R_SPARC_64
+    33: lowerWithOffset, // R_SPARC_OLO10
     41: branch(displacement(19)), // R_SPARC_WDISP19
     46: address(INT64, 'place'), // R_SPARC_DISP64
     50: address(slice(22, 22, true), 'zero'), // R_SPARC_H44
