@@ -38,18 +38,32 @@ export class ByteStream {
     return this.leb128(true);
   }
 
-  /** An unsigned number that is a count or an offset. */
+  /** An unsigned number that is a count or an offset. Those of up to 28 bits need no bigint. */
   count(): number {
-    const first = this.bytes[this.position] ?? 0x80;
-    return first < 0x80 ? this.byte() : Number(this.uleb());
+    const start = this.position;
+    for (let value = 0, bits = 0; bits < 28; bits += 7) {
+      const byte = this.byte();
+      value |= (byte & 0x7f) << bits;
+      if (byte < 0x80) return value;
+    }
+    this.position = start;
+    return Number(this.uleb());
+  }
+
+  /** Skips the text up to a NUL and the NUL, and returns where the text ends. */
+  skipName(): number {
+    const { bytes } = this;
+    let end = this.position;
+    while (end < bytes.length && bytes[end] !== 0) end++;
+    if (end >= bytes.length) throw malformed(`${this.what} has a name with no end`);
+    this.position = end + 1;
+    return end;
   }
 
   /** The text up to a NUL, which is skipped. */
   name(): string {
     const start = this.position;
-    const end = this.bytes.indexOf(0, start);
-    if (end < 0) throw malformed(`${this.what} has a name with no end`);
-    this.position = end + 1;
+    const end = this.skipName();
     return this.bytes.toString('utf8', start, Math.min(end, start + LIMITS.nameLength));
   }
 }

@@ -1,14 +1,13 @@
-import { ByteStream } from '../image/byte-stream.js';
 import type { Damage } from '../image/damage.js';
 import type { ImageSymbol } from '../image/image.js';
 import { lazy } from '../image/lazy.js';
-import { LIMITS } from '../image/limits.js';
 import { contains, segmentAt } from '../image/memory.js';
 import { StringTable } from '../image/strings.js';
 import { entrySource, withoutUnderscore, type EntryTable, type SymbolSource } from '../image/symbols.js';
-import { hex, malformed } from '../io/errors.js';
+import { malformed } from '../io/errors.js';
 import type { Fields, Reader } from '../io/reader.js';
 import { MH_OBJECT } from './commands.js';
+import { ExportTrie } from './export-trie.js';
 import type { Slice } from './layout.js';
 import { describeMachine } from './machines.js';
 
@@ -18,8 +17,6 @@ const N_SECT = 0x0e;
 const N_EXT = 0x01;
 const N_ARM_THUMB_DEF = 0x8;
 
-const EXPORT_SYMBOL_FLAGS_KIND_MASK = 0x3;
-const EXPORT_SYMBOL_FLAGS_REEXPORT = 0x8;
 /** n_sect has one byte, so no symbol can be in a later section. */
 const MAX_SECT = 255;
 
@@ -83,56 +80,12 @@ export function pointerTo({ address, thumb }: ImageSymbol): bigint {
   return thumb ? address | 1n : address;
 }
 
-interface Export {
-  readonly name: string;
-  /** From the image's base. */
-  readonly offset: bigint;
-}
-
-function* walkTrie(trie: Reader): Generator<Export> {
-  const what = 'the export trie';
-  const stream = new ByteStream(trie.bytes(0, trie.size, what), what);
-  const pending = [{ at: 0, name: '' }];
-  let consumed = 0;
-  for (let node = pending.pop(); node; node = pending.pop()) {
-    stream.position = node.at;
-    const infoSize = stream.count();
-    const children = stream.position + infoSize;
-    if (infoSize > 0 && !(stream.count() & (EXPORT_SYMBOL_FLAGS_KIND_MASK | EXPORT_SYMBOL_FLAGS_REEXPORT))) {
-      yield { name: node.name, offset: stream.uleb() };
-    }
-    stream.position = children;
-    for (let left = stream.byte(); left > 0; left--) {
-      const name = (node.name + stream.name()).slice(0, LIMITS.nameLength);
-      pending.push({ name, at: stream.count() });
-    }
-    // A tree visits each byte once at most.
-    consumed += stream.position - node.at;
-    if (consumed > trie.size) throw malformed(`${what} loops at ${hex(node.at)}`);
-  }
-}
-
-/** The exports, unless they would take too much memory to keep. Every scheme asks for some. */
-function keptExports(trie: Reader): Export[] | undefined {
-  const kept: Export[] = [];
-  let nameBytes = 0;
-  for (const entry of walkTrie(trie)) {
-    if (
-      kept.push(entry) > LIMITS.matchingSymbols ||
-      (nameBytes += entry.name.length) > LIMITS.matchingNameBytes
-    )
-      return undefined;
-  }
-  return kept;
-}
-
 function trieSource(slice: Slice, trie: Reader): SymbolSource {
   const isArm = describeMachine(slice.commands).cpu === 'arm';
   const code = slice.sectionHeaders.slice(0, MAX_SECT).filter(({ executable }) => executable);
-  const kept = lazy(() => keptExports(trie));
+  const flattened = lazy(() => new ExportTrie(trie));
   return function* ({ fragments }) {
-    for (const { name, offset } of kept() ?? walkTrie(trie)) {
-      if (fragments && !fragments.some((fragment) => name.includes(fragment))) continue;
+    for (const { name, offset } of flattened().exports(fragments)) {
       const pointer = slice.base + offset;
       const isCode = code.some((section) => contains(section, pointer));
       const thumb = isArm && isCode && (pointer & 1n) === 1n;
