@@ -24,7 +24,7 @@ export const MODULE_OBJECT = 'bcm.o';
 const MAP = 'module.map';
 
 /** The static form: the constants move into the text, the markers go round it, and the slot follows. */
-async function buildStaticModule(workshop: Workshop, program: BoringProgram): Promise<void> {
+export async function buildStaticModule(workshop: Workshop, program: BoringProgram): Promise<void> {
   await workshop.step(
     ...compilerCommand(program, '-fPIC', ...(program.flags ?? [])),
     '-S',
@@ -46,7 +46,7 @@ async function buildStaticModule(workshop: Workshop, program: BoringProgram): Pr
 }
 
 /** Returns the module's objects in link order. */
-async function buildSharedModule(
+export async function buildSharedModule(
   workshop: Workshop,
   program: BoringProgram,
   slot: string,

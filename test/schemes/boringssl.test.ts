@@ -1,6 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { corpusEntries, corpusEntry, corpusModule } from '../../corpus/manifest.js';
+import type { ImageSymbol } from '../../src/image/image.js';
 import { embed, verify } from '../../src/index.js';
+import { boringssl } from '../../src/schemes/boringssl/index.js';
+import { imageOf } from '../image/support.js';
 import { corpusBytes, corpusPath } from '../support/files.js';
 import { codesOf, onlyModule, withDigest } from '../support/reports.js';
 import { runProgram } from '../support/run.js';
@@ -91,4 +94,61 @@ test('--scheme leaves the other schemes out, and the drop-ins keep to OpenSSL', 
     status: 255,
     stdout: '',
   });
+});
+
+describe('a stripped module with one bit changed', () => {
+  const NAME = 'bssl-x64-static.embedded-stripped';
+  const withBitChanged = (offset: number): Buffer => {
+    const bytes = corpusBytes(NAME);
+    bytes[offset]! ^= 1;
+    return bytes;
+  };
+
+  test.each([0, 10, 19])("in byte %i of the test's own name is a mismatch", (at) => {
+    expect(onlyModule(withBitChanged(corpusBytes(NAME).indexOf('FIPS integrity test') + at)).status).toBe(
+      'mismatch',
+    );
+  });
+
+  /** The displacement of the `lea` that takes the test's name. */
+  function referenceToName(): number {
+    const bytes = corpusBytes(NAME);
+    const name = bytes.indexOf('FIPS integrity test');
+    return bytes.findIndex(
+      (_, at) => at + 4 <= bytes.length && at + 4 + bytes.readInt32LE(at) === name && bytes[at - 2] === 0x8d,
+    );
+  }
+
+  test('in the code that takes that name is undetermined, and not absent', () => {
+    expect(onlyModule(withBitChanged(referenceToName()))).toMatchObject({
+      status: 'undetermined',
+      reason: expect.stringContaining('--symbols'),
+    });
+  });
+
+  test('in a Go program is not sent for symbols that Go does not write', () => {
+    const bytes = withBitChanged(referenceToName());
+    bytes.write('runtime.goexit', bytes.indexOf('anchor of the corpus'));
+    expect(onlyModule(bytes).reason).toMatch(/; Go links a finished module, so build the program again/);
+  });
+});
+
+test('a program that only holds the messages has no module', () => {
+  const bytes = corpusBytes('go-x64-no-crypto');
+  bytes.write('FIPS integrity test\0', bytes.indexOf('spare bytes among hashed constants'));
+  expect(verify(bytes, { scheme: 'boringssl' }).status).toBe('no-module');
+});
+
+test('more modules than the limit are an error, not a shorter list', () => {
+  const bytes = corpusBytes('bssl-x64-static.o.embedded');
+  const markers = Array.from({ length: 17 }, (_, index) => BigInt(index)).flatMap((index) =>
+    ['start', 'end'].map((edge, at) => ({
+      ...{ name: `copy${index}_BORINGSSL_bcm_text_${edge}`, address: 0x100n + 2n * index + BigInt(at) },
+      ...{ size: 0, kind: 'other', thumb: false, local: true },
+    })),
+  ) as ImageSymbol[];
+  const symbols = { find: () => markers, all: () => markers };
+  expect(() => boringssl.find(imageOf(bytes), { symbols, place: () => undefined })).toThrow(
+    'BoringSSL modules exceed the limit of 16',
+  );
 });

@@ -56,13 +56,25 @@ test('a changed byte fails in FIPS mode until the digest is embedded again', () 
   expect(run()).toMatchObject({ status: 0, stdout: `${VERSION}\n` });
 });
 
+const BORINGCRYPTO = '/usr/share/go-1.19/src/crypto/internal/boring/syso/goboringcrypto_linux_amd64.syso';
+
 test("the BoringCrypto object in Go 1.19's source is valid with SHA-512", () => {
-  const path = '/usr/share/go-1.19/src/crypto/internal/boring/syso/goboringcrypto_linux_amd64.syso';
-  expect(onlyModule(path)).toMatchObject({
+  expect(onlyModule(BORINGCRYPTO)).toMatchObject({
     scheme: 'boringssl',
     status: 'valid',
     hash: 'sha512',
     computed: expect.stringMatching(/^18d35ae031f64982/),
     findings: [],
   });
+});
+
+test('with no markers, as in later versions of Go, that object is valid, and a mismatch with a bit changed', () => {
+  const bytes = Buffer.from(
+    readFileSync(BORINGCRYPTO, 'latin1').replaceAll('_bcm_text_', '_________x'),
+    'latin1',
+  );
+  const { status, computed, ranges } = onlyModule(bytes);
+  expect([status, ranges[0]!.foundBy.end]).toEqual(['valid', 'self-test-code']);
+  bytes[ranges[0]!.offset! + 1000]! ^= 1;
+  expect(onlyModule(bytes)).toMatchObject({ status: 'mismatch', hash: 'sha512', embedded: computed });
 });

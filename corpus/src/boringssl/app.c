@@ -9,6 +9,9 @@ EXPORTED int app_main(void) {
   static struct self_test test;
   int passed = BORINGSSL_integrity_test(&test);
 
+#ifdef TEST_MAY_NOT_REPORT
+  if (!test.name) return report_verdict(passed);
+#endif
   print(test.name);
   print("\n");
   report_value("anchor ", (__UINTPTR_TYPE__)app_anchor);

@@ -1,6 +1,7 @@
 /*
  * The module: it hashes its own memory and compares the result with BORINGSSL_bcm_text_hash.
- * SHARED_FORM selects the form that hashes two ranges, each after its length.
+ * SHARED_FORM selects the form that hashes two ranges, each after its length. The other macros make the
+ * departures that the scenarios need.
  */
 #include "../assembly.h"
 #include "module.h"
@@ -25,6 +26,10 @@ extern const unsigned char BORINGSSL_bcm_text_hash[];
 #pragma GCC visibility pop
 #endif
 
+#ifdef THIRD_RANGE
+static unsigned char vendor_table[300] = {1};
+#endif
+
 static const char spare_rodata[] __attribute__((used)) = SPARE_RODATA;
 
 /* A test vector that holds both of AWS-LC's rodata markers, as its real ones do. */
@@ -34,18 +39,30 @@ static const unsigned char counting_key[] __attribute__((used)) = {
 
 static __attribute__((noinline)) int spans(struct self_test *test, const void *start,
                                            const void *inside, const void *end) {
+#ifdef NO_SPAN_CHECK
+  return 1;
+#endif
   if (start <= inside && inside < end) return 1;
   test->name = "FIPS module doesn't span expected symbol";
   return 0;
 }
 
+#ifdef PASSES_LENGTH
+/* As upstream's, the comparison is told the length. */
+#define check_test(expected, test, name) check_bytes(expected, test, DIGEST_LENGTH, name)
+static __attribute__((noipa)) int check_bytes(const unsigned char *expected, struct self_test *test,
+                                              unsigned int length, const char *name) {
+#else
 static __attribute__((noinline)) int check_test(const unsigned char *expected, struct self_test *test,
                                                 const char *name) {
+#endif
   test->name = name;
   test->expected = expected;
   test->length = DIGEST_LENGTH;
+#ifndef BARE_COMPARISON
   for (unsigned int i = 0; i < DIGEST_LENGTH; i++)
     if (test->digest[i] != expected[i]) return 0;
+#endif
   return 1;
 }
 
@@ -67,6 +84,10 @@ int BORINGSSL_integrity_test(struct self_test *test) {
 
   test->rodata = test->text = BORINGSSL_bcm_text_start;
   test->rodata_end = test->text_end = BORINGSSL_bcm_text_end;
+#ifdef BARE_RETURN
+  test->name = "";
+  return 1;
+#endif
   if (!spans(test, test->text, sha2_compress, test->text_end)) return 0;
 #ifdef SHARED_FORM
   test->rodata = BORINGSSL_bcm_rodata_start;
@@ -83,6 +104,9 @@ int BORINGSSL_integrity_test(struct self_test *test) {
 #ifdef SHARED_FORM
   hash_range(&hash, test->text, test->text_end);
   hash_range(&hash, test->rodata, test->rodata_end);
+#ifdef THIRD_RANGE
+  hash_range(&hash, vendor_table, vendor_table + sizeof vendor_table);
+#endif
 #else
   sha2_update(&hash, test->text, test->text_end - test->text);
 #endif

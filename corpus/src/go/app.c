@@ -26,6 +26,9 @@
 #ifdef NO_CRYPTO
 #define PADDING ""
 #define COMPLAINT "the digests differ\n"
+#elif defined(EMPTY_TEXT)
+#define PADDING ""
+#define COMPLAINT "fips140: verification mismatch\n"
 #else
 #define PADDING "\n.fill 224, 1, 0x5a"
 #define COMPLAINT "fips140: verification mismatch\n"

@@ -1,8 +1,9 @@
 import type { Image } from '../../image/image.js';
-import { searchMemory, spanAt, take } from '../../image/memory.js';
+import { spanAt, take } from '../../image/memory.js';
 import type { Finding } from '../module.js';
 import { isHashed, type Boundary, type SlotPlace } from './boundary.js';
 import { DIGEST_LENGTH, HASH_TITLE, HASHES, type Hash } from './constants.js';
+import { findRoundConstants } from './round-constants.js';
 import { couldBeDigest, HALF, isBlank, isPlaceholder, isPlaceholderTail, readHalf } from './slot-content.js';
 
 /** Which hash a module uses. From 2019 to 2022 BoringSSL used either, with the same placeholder. */
@@ -19,9 +20,6 @@ interface Clue {
   readonly suggests: Hash | 'nothing' | 'undecided';
   readonly hasNoRoomForSha512?: boolean;
 }
-
-/** FIPS 180-4, sections 4.2.2 and 4.2.3. */
-const FIRST_ROUND_CONSTANTS = { sha256: ['428a2f98', '71374491'], sha512: ['428a2f98d728ae22'] };
 
 const ASSUMED: Finding = {
   code: 'hash-assumed',
@@ -53,11 +51,7 @@ function otherHashMatches(matched: Hash, requested: Hash): Finding {
 
 /** A module cannot use a hash whose round constants it lacks. */
 function onlyHashIn(image: Image): Hash | undefined {
-  const [only, ...others] = HASHES.filter((hash) => {
-    const words = FIRST_ROUND_CONSTANTS[hash].map((word) => Buffer.from(word, 'hex'));
-    const stored = Buffer.concat(image.layout.littleEndian ? words.map((word) => word.reverse()) : words);
-    return take(searchMemory(image, stored), 1).length > 0;
-  });
+  const [only, ...others] = HASHES.filter((hash) => take(findRoundConstants(image, hash), 1).length > 0);
   return others.length === 0 ? only : undefined;
 }
 
@@ -67,13 +61,15 @@ function readClue(image: Image, boundary: Boundary, slot: SlotPlace, matched: Ha
   const [head, tail] = [readHalf(image, slot.address), readHalf(image, tailAddress)];
   // Only SHA-256 replaces the first half of the long placeholder alone.
   if (isPlaceholderTail(tail)) return { suggests: isPlaceholder(head) ? 'nothing' : 'sha256' };
+  const short: Clue = { suggests: 'sha256', hasNoRoomForSha512: true };
+  if (isPlaceholder(head) || !tail || isHashed(boundary, spanAt(tailAddress, HALF))) return short;
   const isLong = slot.size !== undefined && slot.size >= DIGEST_LENGTH.sha512;
-  const isShort = slot.size === undefined ? isPlaceholder(head) || matched === 'sha256' : !isLong;
-  if (isShort || !tail || isHashed(boundary, spanAt(tailAddress, HALF))) {
-    return { suggests: 'sha256', hasNoRoomForSha512: true };
-  }
-  if (matched) return { suggests: matched };
-  if (couldBeDigest(tail)) return { suggests: isLong ? 'sha512' : (onlyHashIn(image) ?? 'undecided') };
+  if (matched) return isLong ? { suggests: matched } : short;
+  // No loader reads a symbol's size, so it comes after all that the loaded bytes can tell.
+  const only = couldBeDigest(tail) ? onlyHashIn(image) : undefined;
+  if (only) return only === 'sha256' ? short : { suggests: only };
+  if (slot.size === DIGEST_LENGTH.sha256) return short;
+  if (couldBeDigest(tail)) return { suggests: isLong ? 'sha512' : 'undecided' };
   return { suggests: isLong || (isBlank(head) && isBlank(tail)) ? 'nothing' : 'sha256' };
 }
 

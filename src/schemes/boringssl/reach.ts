@@ -1,7 +1,7 @@
 import { entryOf } from '../../arch/cpus.js';
 import { functionsReferring } from '../../arch/survey.js';
 import type { AddressRange, Image } from '../../image/image.js';
-import { contains, memoryWindows, sectionAt, segmentAt, spanAt, take } from '../../image/memory.js';
+import { contains, memoryWindows, sectionAt, segmentAt, take } from '../../image/memory.js';
 import { Fields } from '../../io/reader.js';
 import type { SelfTest } from './self-test.js';
 
@@ -10,8 +10,9 @@ import type { SelfTest } from './self-test.js';
 /** A constructor calls the self-test, perhaps through one more function. */
 const MAX_CALL_DEPTH = 3;
 const MAX_CALLERS = 8;
-/** What is taken for a function's start may be padding or data before it. */
-const ENTRY_SLACK = 64;
+/** What is taken for a function's start may lie a little past it, or in what comes before it. */
+const ENTRY_SLACK = 64n;
+const MAX_CALLER_LENGTH = 0x400n;
 
 function addressesIn({ start, end }: AddressRange): bigint[] {
   return Array.from({ length: Number(end - start) }, (_, at) => start + BigInt(at));
@@ -49,28 +50,40 @@ export function isEntered(image: Image, bytes: AddressRange): boolean {
   return isPointedAt(image, bytes);
 }
 
-export function startOf({ entry }: Pick<SelfTest, 'entry'>): AddressRange {
-  return spanAt(entry, ENTRY_SLACK);
-}
-
 /** Whether anything outside `text` leads to the self-test within it. */
 function isReached(selfTest: SelfTest, text: AddressRange): boolean {
   const { image } = selfTest;
   if (isPointedAt(image, text)) return true;
-  let targets = addressesIn(startOf(selfTest));
+  let targets = addressesIn({ start: selfTest.entry - ENTRY_SLACK, end: selfTest.site });
   for (let depth = 0; depth < MAX_CALL_DEPTH && targets.length > 0; depth++) {
     const callers = take(functionsReferring(image, targets), MAX_CALLERS);
-    if (callers.some(({ end }) => !contains(text, end - 1n))) return true;
-    targets = callers.flatMap(({ start }) => addressesIn(startOf({ entry: start })));
+    const wanted = new Set(targets);
+    const uses = callers.flatMap(({ calls, references }) => [
+      ...calls.filter(({ target }) => wanted.has(target)),
+      ...references.filter(({ address }) => wanted.has(address)),
+    ]);
+    if (uses.some(({ site }) => !contains(text, site))) return true;
+    targets = callers.flatMap(({ start, end }) =>
+      addressesIn({ start, end: end - start > MAX_CALLER_LENGTH ? start + MAX_CALLER_LENGTH : end }),
+    );
   }
   return false;
+}
+
+/** BOLT leaves the old code, and its callers, beside the new. */
+function withoutOriginals(image: Image, selfTests: readonly SelfTest[]): readonly SelfTest[] {
+  if (selfTests.length < 2) return selfTests;
+  const rewritten = image.rewrittenCode?.() ?? [];
+  const moved = selfTests.filter(({ site }) => rewritten.some((code) => contains(code, site)));
+  return selfTests.filter((each) => moved.includes(each) || !moved.some(({ name }) => name === each.name));
 }
 
 /**
  * Leaves out the bytes of a module that the image only carries: in its data, or copied into a segment of
  * their own. Where they lie raises the doubt, and that nothing leads to them settles it.
  */
-export function withoutCarried(image: Image, selfTests: readonly SelfTest[]): SelfTest[] {
+export function withoutCarried(image: Image, found: readonly SelfTest[]): SelfTest[] {
+  const selfTests = withoutOriginals(image, found);
   const segments = new Set(selfTests.map(({ site }) => segmentAt(image, site)));
   const isData = ({ site }: SelfTest): boolean => sectionAt(image, site)?.executable === false;
   const isDead = (selfTest: SelfTest): boolean => {

@@ -1,10 +1,10 @@
 import { sitesReferring } from '../../arch/sites/index.js';
 import { functionsReferring, type FunctionFacts } from '../../arch/survey.js';
-import type { Image } from '../../image/image.js';
+import type { AddressRange, Image } from '../../image/image.js';
 import { lazy } from '../../image/lazy.js';
 import { contains, spanAt, take } from '../../image/memory.js';
 import { checkLimit } from '../../io/errors.js';
-import type { Boundary } from './boundary.js';
+import { isHashed, type Boundary } from './boundary.js';
 import {
   boundaryIn,
   entryBefore,
@@ -13,7 +13,9 @@ import {
   readSelfTest,
   type Reading,
 } from './code/reading.js';
+import { HASHES } from './constants.js';
 import { gatherLeads, type Leads, type Use } from './leads.js';
+import { findRoundConstants } from './round-constants.js';
 import { findTestNames } from './signs.js';
 
 /** Finds each integrity test by the code that uses its name. */
@@ -62,8 +64,8 @@ function describe(image: Image, use: Use, facts?: FunctionFacts): SelfTest {
 }
 
 /** The usual case needs no survey of functions: each use of the name belongs to a test that hashes itself. */
-function followUses(image: Image, name: bigint): SelfTest[] | undefined {
-  const likely = sitesReferring(image, [name])?.exact ?? [];
+function followUses(image: Image, name: bigint, within?: AddressRange): SelfTest[] | undefined {
+  const likely = sitesReferring(image, [name], within)?.exact ?? [];
   // On ARM, any literal and any later addition of the program counter may pair up by chance.
   const sites = image.cpu === 'arm' ? likely.filter((site) => formsAddress(image, site, name)) : likely;
   const found: SelfTest[] = [];
@@ -105,7 +107,23 @@ function search(image: Image): SelfTests {
   return { found: [...followed.flatMap((each) => each ?? []), ...found], isComplete };
 }
 
-export function findSelfTests(image: Image): SelfTests {
+/** The test in `likely`, if all the tables of SHA-2 lie in what it hashes, so that there can be no other. */
+function findOnlyTest(image: Image, likely: AddressRange): SelfTest | undefined {
+  const [name, ...others] = findTestNames(image);
+  const [selfTest] = (name && others.length === 0 && followUses(image, name.address, likely)) || [];
+  const boundary = selfTest?.boundary;
+  if (!boundary) return undefined;
+  for (const hash of HASHES) {
+    for (const table of findRoundConstants(image, hash))
+      if (!isHashed(boundary, spanAt(table, 1))) return undefined;
+  }
+  return selfTest;
+}
+
+/** `likely` is the text between exported markers, which may spare a search of the other code. */
+export function findSelfTests(image: Image, likely?: AddressRange): SelfTests {
+  const only = likely && findOnlyTest(image, likely);
+  if (only) return { found: [only], isComplete: true };
   const native = search(image);
   // An Arm64EC image says x86-64 in its header, and holds AArch64 code.
   const mayBeArm64ec = image.format === 'pe' && image.cpu === 'x86_64' && findTestNames(image).length > 0;

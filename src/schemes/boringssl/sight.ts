@@ -130,7 +130,8 @@ function addressOf({ sighting, selfTest }: Sighted): bigint {
 }
 
 export function sightModules(image: Image, options: SchemeOptions): Sighted[] {
-  const search = findSelfTests(image);
+  const [exported] = sightBySymbols(image.loader.exports).filter(isBounded);
+  const search = findSelfTests(image, exported?.boundary.text);
   const selfTests = withoutRepeats(withoutCarried(image, search.found));
   const names = sightByName(image, options, selfTests);
   const paired = pairUp(selfTests, names);

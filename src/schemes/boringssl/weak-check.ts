@@ -1,20 +1,29 @@
-import { isaOf } from '../../arch/cpus.js';
-import type { Image } from '../../image/image.js';
-import { lengthOf, segmentAt, spanAt } from '../../image/memory.js';
+import type { Cpu, Image } from '../../image/image.js';
+import { lengthOf, searchMemory, segmentAt, spanAt } from '../../image/memory.js';
 import { hex } from '../../io/errors.js';
 import type { Finding } from '../module.js';
 import type { Boundary } from './boundary.js';
 import { moduleMachineAt } from './code/space.js';
 import { runLeaf } from './code/walk.js';
-import { isEntered, startOf } from './reach.js';
+import { isEntered } from './reach.js';
 import type { SelfTest } from './self-test.js';
 
 /** A digest that is right, and yet proves nothing of the code that runs. */
 
 /** Less than SHA-256 alone takes on any CPU. */
 const MIN_TEXT_LENGTH = 256;
-/** `return 1`, and the rest of the last instruction that it was written over. */
-const MAX_PATCH_LENGTH = 32;
+const MAX_TEST_LENGTH = 0x1000n;
+const MAX_PROLOGUE_LENGTH = 96n;
+/** ENDBR64 or BTI. */
+const LANDING_PAD_LENGTH = 4n;
+const X86_RETURN_ONE = ['b801000000c3', '48c7c001000000c3', '31c0ffc0c3', '31c040c3', '6a0158c3', 'b001c3'];
+/** The usual ways to write `return 1` over the start of a function. */
+const RETURN_ONE: Partial<Record<Cpu, readonly string[]>> = {
+  x86: X86_RETURN_ONE,
+  x86_64: X86_RETURN_ONE,
+  aarch64: ['20008052c0035fd6', '200080d2c0035fd6', 'e0030032c0035fd6'],
+  arm: ['01207047', '0100a0e31eff2fe1'],
+};
 /** Where the function under study returns to: an address that is in no image. */
 const CALLER = 0xffff_fff0n;
 
@@ -39,22 +48,25 @@ function returnsOne(image: Image, address: bigint): boolean {
   return runLeaf(machine, entry)?.get(result) === 1n;
 }
 
-/** A `return 1` that was written over the start of the function whose rest begins at `rest`. */
-function findPatch(image: Image, rest: bigint): bigint | undefined {
-  const step = isaOf(image)?.alignment ?? MAX_PATCH_LENGTH;
-  const starts = Array.from(
-    { length: MAX_PATCH_LENGTH / step },
-    (_, index) => rest - BigInt(step * (index + 1)),
+/** The last `return 1` before the test's code is its start, if something enters there and nothing enters later. */
+function findPatch({ image, site, reading }: SelfTest): bigint | undefined {
+  const end = reading?.firstUse ?? site;
+  const before = {
+    start: end - (reading?.firstUse === undefined ? MAX_TEST_LENGTH : MAX_PROLOGUE_LENGTH),
+    end,
+  };
+  const stubs = (RETURN_ONE[image.cpu] ?? []).flatMap((code) =>
+    Array.from(searchMemory(image, Buffer.from(code, 'hex'), before), (at) => spanAt(at, code.length / 2)),
   );
-  const stubs = starts.filter((start) => returnsOne(image, start));
-  // Most often it is another function, and the self-test has callers of its own.
-  if (stubs.length === 0 || isEntered(image, startOf({ entry: rest }))) return undefined;
-  return stubs.find((start) => isEntered(image, spanAt(image.cpu === 'arm' ? start & ~1n : start, 2)));
+  const stub = stubs.sort((a, b) => Number(a.start - b.start)).at(-1);
+  if (!stub || !isEntered(image, { start: stub.start - LANDING_PAD_LENGTH, end: stub.end })) return undefined;
+  return isEntered(image, { start: stub.end, end }) ? undefined : stub.start;
 }
 
-export function findBypass({ image, entry, reading }: SelfTest): Finding[] {
+export function findBypass(selfTest: SelfTest): Finding[] {
+  const { image, reading } = selfTest;
   const callee = reading?.comparison?.callee;
-  const stub = callee !== undefined && returnsOne(image, callee) ? callee : findPatch(image, entry);
+  const stub = callee !== undefined && returnsOne(image, callee) ? callee : findPatch(selfTest);
   if (stub === undefined) return [];
   const what = stub === callee ? "the integrity test's comparison" : 'the integrity test';
   const message = `${what} at ${hex(stub)} is a bare \`return 1\`, so it passes whatever the digest is; ${REBUILD}`;

@@ -1,5 +1,5 @@
 import type { AddressRange, Image } from '../../../image/image.js';
-import { contains, lengthOf, readMemory, segmentAt, spanAt } from '../../../image/memory.js';
+import { contains, lengthOf, overlaps, readMemory, segmentAt, spanAt } from '../../../image/memory.js';
 import { namedRange, type Boundary } from '../boundary.js';
 import { KEY_LENGTH } from '../constants.js';
 import { argumentLists, type Argument } from './arguments.js';
@@ -119,6 +119,9 @@ export function readMessage(image: Image, steps: readonly Step[], name: bigint):
   if (!text) return undefined;
   const [rodata, ...more] = feeds.filter((feed) => feed.index > text.index && lengthOf(feed) > 0);
   const earlier = feeds.filter((feed) => feed.index < text.index && lengthOf(feed) > MAX_VECTOR_LENGTH);
+  // No check hashes bytes twice, so the code is damaged or was misread.
+  const all = [...earlier, text, ...(rodata ? [rodata] : []), ...more];
+  if (all.some((feed) => all.some((other) => other !== feed && overlaps(other, feed)))) return undefined;
   if (earlier.length > 0) return { foreign: 'hashes another range before the text' };
   if (more.length > 0) return { foreign: `hashes ${more.length + 2} ranges` };
   if (rodata && rodata.index === text.index + 1 && !rodata.isByHelper) {

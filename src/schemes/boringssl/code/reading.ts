@@ -33,8 +33,10 @@ export interface Comparison {
 }
 
 export interface Reading {
-  /** The first instruction that leads to the comparison. */
+  /** Where the walk began: at the function's entry, or in what runs into it. */
   readonly entry: Entry;
+  /** The first instruction that takes the start of the text, if that is known. */
+  readonly firstUse: bigint | undefined;
   readonly message: Message | undefined;
   readonly comparison: Comparison | undefined;
 }
@@ -64,17 +66,20 @@ export function hashesItself(message: Message | undefined, site: bigint): boolea
 }
 
 function read(image: Image, entry: Entry, ordered: readonly Step[], name: bigint): Reading | undefined {
-  const firstUse = ordered.findIndex(({ uses }) => uses.includes(name));
-  const naming = ordered[firstUse];
+  const nameIndex = ordered.findIndex(({ uses }) => uses.includes(name));
+  const naming = ordered[nameIndex];
   if (!naming) return undefined;
-  const comparing = ordered.slice(firstUse).filter((step) => comparisonAt(step, name));
+  const comparing = ordered.slice(nameIndex).filter((step) => comparisonAt(step, name));
   // A leaf is more likely to load one more address than to be the comparison.
   const goal = comparing.find(({ transfer }) => !transfer?.isLeaf) ?? comparing.at(-1);
-  const message = readMessage(image, leadingTo(ordered, goal ?? naming), name);
+  const leading = leadingTo(ordered, goal ?? naming);
+  const message = readMessage(image, leading, name);
+  const start = boundaryIn(message)?.text.start;
+  const firstUse = leading.find(({ uses }) => start !== undefined && uses.includes(start))?.site;
   const comparison = goal && comparisonAt(goal, name);
   // Other code may use the test's name, but does not hash itself.
   const isCertain = comparison !== undefined || hashesItself(message, naming.site);
-  return { entry, message: isCertain ? message : undefined, comparison };
+  return { entry, firstUse, message: isCertain ? message : undefined, comparison };
 }
 
 /** An instruction near `wanted`, in the segment and the encoding of the one at `like`. */
