@@ -1,6 +1,6 @@
 import type { Image } from '../image/image.js';
 import { readMemory, segmentAt } from '../image/memory.js';
-import { relocationAt } from '../image/pointers.js';
+import { readPointer, relocationAt } from '../image/pointers.js';
 import type { Value } from './values.js';
 
 const PAGE_SIZE = 4096;
@@ -77,9 +77,23 @@ export class AddressSpace {
     }
   }
 
+  /** On ppc64 ELFv1, the loader fills an entry of the PLT with a function's entry point and TOC pointer. */
+  private copiedFromDescriptor(address: bigint): { value: Value } | undefined {
+    for (const offset of [0n, 8n]) {
+      const relocation = relocationAt(this.image, address - offset);
+      if (relocation?.type !== 'R_PPC64_JMP_SLOT') continue;
+      const word =
+        relocation.target === undefined ? undefined : readPointer(this.image, relocation.target + offset);
+      return { value: word === undefined ? undefined : word + this.bias };
+    }
+    return undefined;
+  }
+
   /** What the loader leaves in a word that the file gives as `stored`. */
   relocated(at: bigint, stored: bigint): Value {
     if (this.holdsPointersInPlace) return stored;
+    const copied = this.image.usesFunctionDescriptors ? this.copiedFromDescriptor(at - this.bias) : undefined;
+    if (copied) return copied.value;
     const relocation = relocationAt(this.image, at - this.bias);
     if (!relocation) return stored;
     return relocation.target === undefined ? undefined : relocation.target + this.bias;

@@ -20,6 +20,8 @@ const LR = 32;
 const CTR = 33;
 /** `addis r2, r12, …`, with which an ELFv2 function starts. */
 const GLOBAL_ENTRY = 0x3c4c;
+/** `bnectr+`, which ends an ELFv1 call stub. It is taken once the function is bound. */
+const STUB_BRANCH = 0x4ce20420;
 /** The values of the SPR field, whose halves are swapped. */
 const SPECIAL_REGISTERS = new Map([
   [0x100, LR],
@@ -156,7 +158,7 @@ function step(machine: Machine): Flow {
       return branchTo(machine, word, plus(origin, signedBits(word, 25, 2) * 4), true);
     case 19: // BCLR, BCCTR
       if (bits(word, 9, 1) !== 16) return OPAQUE;
-      return branchTo(machine, word, machine.get(bits(word, 10) ? CTR : LR), always);
+      return branchTo(machine, word, machine.get(bits(word, 10) ? CTR : LR), always || word === STUB_BRANCH);
     case 21: {
       // RLWINM
       const [first, last] = [bits(word, 10, 6), bits(word, 5, 1)];

@@ -191,7 +191,9 @@ export function findComparison(
   if (!signature || textProof !== 'code') return { kind: 'unread' };
   if (comparesOther) return { kind: 'other-value' };
   if (comparesElsewhere(image, layout, signature.address, reader)) return { kind: 'signature' };
-  return { kind: hasOtherKeyUser(image, layout) ? 'other-digest' : 'none' };
+  // If no function uses both markers and the key, one that uses the key may be the self-test, damaged.
+  const isIntact = selfTest.some((facts) => keyUsedBy(image, facts) !== undefined);
+  return { kind: isIntact && hasOtherKeyUser(image, layout) ? 'other-digest' : 'none' };
 }
 
 /** Whether the comparison is dead code, as when `return 1` was written over the start of its function. */

@@ -95,6 +95,11 @@ function textAround(image: Image, facts: FunctionFacts, rodata: Edges): Text | u
   return isAround ? { start, end } : undefined;
 }
 
+function areCalledInTurn({ calls }: FunctionFacts, first: TextEdge, second: TextEdge): boolean {
+  const index = calls.findIndex(({ target }) => target === first.functionAddress);
+  return calls[index + 1]?.target === second.functionAddress;
+}
+
 function textOf(image: Image, facts: FunctionFacts, rodata: Edges): Text | undefined {
   const points = [...referencePointsOf(image, facts, rodata)].filter(({ fault }) => fault !== 'null');
   // Where a sweep has merged FIPS_text_start into its neighbour, its own call is among them too.
@@ -102,7 +107,10 @@ function textOf(image: Image, facts: FunctionFacts, rodata: Edges): Text | undef
   // Other functions return 0 too, so that counts only in the first two calls, and where nothing else does.
   const [start, end, ...others] =
     real.length > 0 ? real : referencePointsOf(image, { ...facts, calls: facts.calls.slice(0, 2) }, rodata);
-  return start && end && others.length === 0 ? { start, end } : undefined;
+  if (!start || !end || others.length > 0) return undefined;
+  // With its first call damaged, a sweep may run on into the check, which asks for the start again.
+  const isMisread = end.address < start.address && !areCalledInTurn(facts, start, end);
+  return isMisread ? undefined : { start, end };
 }
 
 /**
