@@ -1,4 +1,5 @@
 import { copyFileSync, readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
 import {
   AUTO_IMPORT,
@@ -163,17 +164,10 @@ test('cure of base-address-clash, and of a MinGW DLL that is moved', async () =>
   await expectToPass(path, CLASHING_DLL, { after });
   expect(incorekit('scan', '--json', workshop.folder).stdout).not.toContain('base-address-clash');
 
-  const objects = [...SOURCES, 'windows.c'].map((source) => source.replace(/c$/, 'o'));
+  const objects = SOURCES.map((source) => source.replace(/c$/, 'o'));
+  const gccLibraries = dirname(await workshop.step('x86_64-w64-mingw32-gcc', '-print-libgcc-file-name'));
   await workshop.step(
-    ...[
-      'clang-19',
-      '--target=x86_64-w64-mingw32',
-      '-shared',
-      '-nostdlib',
-      '-Wl,-Xlink=-noentry',
-      ...objects,
-      '-lmsvcrt',
-    ],
+    ...['clang-19', '--target=x86_64-w64-mingw32', '-shared', `-L${gccLibraries}`, ...objects],
     ...[...linkFlags, ...withLld, '-o', CLASHING_DLL.name],
   );
   embed(path);
