@@ -31,6 +31,12 @@ function failureStatus(error: unknown): number {
 }
 
 async function onlyDigest(path: string): Promise<string> {
+  const { withBinary } = await import('../../src/analysis/open.js');
+  const { quickDigest } = await import('../../src/schemes/openssl-fips/quick-digest.js');
+  const quick = withBinary(path, DROP_IN_OPTIONS, ({ images: [image, ...others] }) =>
+    image && others.length === 0 ? quickDigest(image) : undefined,
+  );
+  if (quick) return quick.toString('hex');
   const { digest } = await import('../../src/operations/digest.js');
   const modules = digest(path, DROP_IN_OPTIONS);
   const [only, ...others] = new Set(modules.map((module) => module.digest));

@@ -5,7 +5,7 @@ import { readPointer } from '../image/pointers.js';
 import { Fields } from '../io/reader.js';
 import { entryOf, isaOf, machineAt } from './cpus.js';
 import { sitesReferring } from './sites/index.js';
-import { functionsReferring, type FunctionFacts } from './survey.js';
+import { functionsReferring, type Call, type FunctionFacts } from './survey.js';
 
 /** Works out whether anything leads to an instruction: the loader, other code, or a table that code walks. */
 
@@ -14,7 +14,6 @@ const ENTRY_SLACK = 64n;
 const MAX_ENTRY_DISTANCE = 0x1000;
 /** A caller of this size may be a wrapper or a stub, which something must reach in turn. */
 const MAX_WRAPPER_SIZE = 96;
-const MAX_FILLING = 16n;
 const MAX_PATH_STEPS = 2048;
 const MAX_DEPTH = 4;
 const MAX_CALLERS = 16;
@@ -102,10 +101,28 @@ function flowsTo(image: Image, start: bigint, site: bigint): boolean {
   return false;
 }
 
-/** The instructions that may call a function. Its own first bytes, or the filling before them, do so by chance. */
-export function sitesCalling(image: Image, { entry, start }: FunctionFacts, within?: AddressRange): bigint[] {
-  const sites = sitesReferring(image, [entry.address], within)?.exact ?? [];
-  return sites.filter((site) => site < start - MAX_FILLING || site > start + MAX_FILLING);
+/** The calls and jumps straight to the function that holds `site`, found with next to no decoding. */
+export function sitesCalling(
+  image: Image,
+  facts: FunctionFacts,
+  site: bigint,
+  within?: AddressRange,
+): bigint[] {
+  // A sweep may have taken data before the function, such as a marker, for its first instructions.
+  const later = [1n, 2n, 3n]
+    .map((count) => (facts.start & ~15n) + 16n * count)
+    .filter((start) => start <= site);
+  const entries = [facts.entry.address, ...(image.cpu === 'arm' ? [] : later)];
+  // An x86 site is that of the operand, after an opcode of one or two bytes.
+  const leads = image.cpu.startsWith('x86') ? [0n, 1n, 2n] : [0n];
+  const goesThere = (address: bigint): boolean => {
+    const machine = machineAt(image, { address });
+    const flow = machine?.step();
+    const target = flow && 'target' in flow ? machine?.space.addressOf(flow.target) : undefined;
+    return target !== undefined && entries.includes(target) && flowsTo(image, target, site);
+  };
+  const found = sitesReferring(image, entries, within)?.exact ?? [];
+  return found.filter((at) => !contains(facts, at) && leads.some((lead) => goesThere(at - lead)));
 }
 
 class Approach {
@@ -151,6 +168,14 @@ class Approach {
       : new Approach(this.image, caller, site, this.depth + 1).judge();
   }
 
+  /** Constants amid ARM code read as jumps to anywhere. A joined function would start after a call. */
+  private isDoubtful({ site: from, target }: Call, caller: FunctionFacts): boolean {
+    const { entry, calls, otherCalls } = this.facts;
+    const followsCall = [...calls.map(({ site }) => site), ...otherCalls].some((site) => site < target);
+    if (this.image.cpu !== 'arm' || target <= entry.address || followsCall) return false;
+    return machineAt(this.image, { address: from | (caller.entry.address & 1n) })?.step().kind !== 'call';
+  }
+
   private byCode(): Reach {
     const { image, facts } = this;
     const step = image.cpu === 'arm' ? 1 : (isaOf(image)?.alignment ?? 1);
@@ -167,10 +192,13 @@ class Approach {
           ({ site, address, access }) =>
             access === 'address' && !contains(facts, site) && this.leadsThere(address),
         );
-      if (use && callers.push(caller)) all.push(this.byCaller(caller, use.site));
+      if (use && callers.push(caller)) {
+        const reach = this.byCaller(caller, use.site);
+        all.push(reach === 'reached' && 'target' in use && this.isDoubtful(use, caller) ? 'possible' : reach);
+      }
     }
     // A sweep does not note a conditional tail call.
-    const hasOthers = sitesCalling(image, facts).some(
+    const hasOthers = sitesCalling(image, facts, this.site).some(
       (site) => !callers.some((caller) => contains(caller, site)),
     );
     return best([...all, next.done && next.value && !hasOthers ? 'never' : 'possible']);

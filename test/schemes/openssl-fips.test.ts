@@ -4,6 +4,7 @@ import { withBitFlipped } from '../../corpus/lib/layout.js';
 import { corpusModule } from '../../corpus/manifest.js';
 import { fileOffsetOf } from '../../src/image/memory.js';
 import { embed, verify } from '../../src/index.js';
+import { quickDigest } from '../../src/schemes/openssl-fips/quick-digest.js';
 import { imageOf, symbolNamed } from '../image/support.js';
 import { corpusBytes } from '../support/files.js';
 import { codesOf, onlyModule, withDigest } from '../support/reports.js';
@@ -181,4 +182,45 @@ test('symbols from another build are refused', () => {
   expect(() => verify(corpusBytes('elf-x64-aware.stripped'), { symbols })).toThrow(
     expect.objectContaining({ code: 'symbols-mismatch', message: expect.stringContaining('build ID') }),
   );
+});
+
+describe('the digest that the drop-ins print without reading the check', () => {
+  test.each(['elf-x64-probe.so.stripped', 'elf-thumb-aware.so', 'pe-x64-msvc.dll'])(
+    'is that of the run for %s',
+    (name) => {
+      expect(quickDigest(imageOf(corpusBytes(name)))?.toString('hex')).toBe(corpusModule(name).digest);
+    },
+  );
+
+  test.each(['symtab-leads-to-a-copy/app', 'two-modules/both-named', 'check-of-own-file/cisco.exe'])(
+    'is not given for %s',
+    (name) => expect(quickDigest(imageOf(corpusBytes(name)))).toBeUndefined(),
+  );
+});
+
+test('embed writes the same bytes whatever the symbols say', () => {
+  for (const name of ['rodata-end', 'text-end', 'signature', 'slot']) {
+    const sealed = corpusBytes(`wrong-symbol-value/${name}`);
+    const bytes = Buffer.from(sealed);
+    bytes.write('?have to make sure this string is unique', bytes.indexOf(onlyModule(sealed).embedded!));
+    embed(bytes);
+    expect(bytes.equals(sealed), name).toBe(true);
+  }
+});
+
+test('a module whose end marker was wiped is found by its names, if its code bears them out', () => {
+  const bytes = corpusBytes('elf-x64-probe.embedded');
+  bytes.fill(1, bytes.indexOf('SPIFdor__ata[dne'), bytes.indexOf('SPIFdor__ata[dne') + 16);
+  expect(onlyModule(bytes)).toMatchObject({ status: 'valid', findings: [] });
+});
+
+test('a byte that the start-up code only seems to read does not displace the start of fipsro', () => {
+  const name = 'pe-x64-symbols.dll';
+  const bytes = corpusBytes(name);
+  const image = imageOf(bytes);
+  const premain = fileOffsetOf(image, symbolNamed(image, 'FINGERPRINT_premain').address)!;
+  // The displacement of its first `lea (%rip), %rax` now leads into the module's constants.
+  const displacement = bytes.indexOf('488d05', premain, 'hex') + 3;
+  bytes.writeInt32LE(bytes.readInt32LE(displacement) + 48, displacement);
+  expect(onlyModule(bytes).slot?.offset).toBe(corpusModule(name).slotOffset);
 });

@@ -119,6 +119,11 @@ function followsOwnAddressRead({ code }: Block, at: number): boolean {
   return callee === at || (isInBlock && (code.getInt32(callee, true) & ~0x3800) === (0xc324048b | 0));
 }
 
+/** Whether the ModR/M byte before `at`, or before a SIB byte, says that 32 bits are added to a register. */
+function isBased({ code }: Block, at: number): boolean {
+  return at >= 2 && ((code.getUint8(at - 1) & 0xc0) === 0x80 || (code.getUint8(at - 2) & 0xc7) === 0x84);
+}
+
 function ownAddressReads(block: Block, limit: number): number[] {
   const found: number[] = [];
   for (const at of offsetsOf(bytesOf(block), CALL)) {
@@ -172,7 +177,10 @@ export const scanElfI386: Scanner = (block, targets) =>
 export const scanMachOI386: Scanner = (block, targets) => {
   if (targets.sorted.length <= MAX_SEARCHED_TARGETS) {
     const isBase = (origin: number, at: number): boolean =>
-      origin <= at && at - origin < MAX_FUNCTION_SIZE && followsOwnAddressRead(block, origin);
+      origin <= at &&
+      at - origin < MAX_FUNCTION_SIZE &&
+      followsOwnAddressRead(block, origin) &&
+      isBased(block, at);
     const based = [...targets.sorted].flatMap((target) =>
       findDistances(block, target, MAX_FUNCTION_SIZE, isBase),
     );

@@ -1,7 +1,7 @@
 import { isaOf } from '../../arch/cpus.js';
 import { functionsReferring } from '../../arch/survey.js';
 import type { Image } from '../../image/image.js';
-import { overlaps, readMemory, searchMemory, take } from '../../image/memory.js';
+import { overlaps, readMemory } from '../../image/memory.js';
 import { hasText } from '../content.js';
 import { HMAC_KEY, MARKER_LENGTH } from './constants.js';
 import { areSame, type Edges, type Located } from './evidence.js';
@@ -73,11 +73,6 @@ function withNamedCopy(image: Image, copies: Copy[], symbols: ModuleSymbols, rod
     resemblesMarker(image, 'rodataEnd', rodata.end.address);
   const cannotBeConfirmed = !isaOf(image) || image.encrypted.length > 0;
   return copies.length === 0 && (isMarked || cannotBeConfirmed) ? [named] : copies;
-}
-
-/** Two markers alone could be the data of a tool like this one. A module keeps its key between them. */
-export function hasKeyBetween(image: Image, rodata: Edges): boolean {
-  return take(searchMemory(image, Buffer.from(HMAC_KEY), rangeOf('rodata', rodata)), 1).length > 0;
 }
 
 export function isUnused(image: Image, addresses: readonly bigint[]): boolean {

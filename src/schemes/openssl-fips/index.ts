@@ -1,9 +1,10 @@
 import type { Image } from '../../image/image.js';
 import type { Module, Scheme, SchemeOptions } from '../module.js';
-import { findCopies, hasKeyBetween, MAX_COPIES } from './copies.js';
+import { findCopies, MAX_COPIES } from './copies.js';
 import { describeModule, ruledOut } from './describe.js';
 import { tooManyModules, UNLINKED_OBJECT } from './findings.js';
 import { findLayout, type Layout } from './layout.js';
+import { hasKeyBetween } from './markers.js';
 import { disagreeingNames } from './names.js';
 import { mayHold } from './signs.js';
 import { CANISTER_NAME_FRAGMENTS, findModuleSymbols, isCanisterFunction, namedParts } from './symbols.js';

@@ -1,8 +1,9 @@
 import type { AddressRange, Image } from '../../image/image.js';
 import { readMemory, searchMemory, take } from '../../image/memory.js';
 import { findLandmark, MAX_LANDMARK_HITS } from '../landmarks.js';
-import { MARKER_LENGTH, markerBytes, type MarkerName } from './constants.js';
+import { HMAC_KEY, MARKER_LENGTH, markerBytes, type MarkerName } from './constants.js';
 import { distinct, onlyOne, resembles, type Edges, type Located } from './evidence.js';
+import { rangeOf } from './message.js';
 import { RODATA_END } from './signs.js';
 
 /** The constants of a full module take about 100 KB. */
@@ -86,4 +87,9 @@ export function findTextMarkers(image: Image): Edges | undefined {
   const start = onlyOne(findMarker(image, 'textStart', section));
   const end = onlyOne(findMarker(image, 'textEnd', section));
   return start === undefined || end === undefined ? undefined : { start: marked(start), end: marked(end) };
+}
+
+/** Two markers alone could be the data of a tool like this one. A module keeps its key between them. */
+export function hasKeyBetween(image: Image, rodata: Edges): boolean {
+  return take(searchMemory(image, Buffer.from(HMAC_KEY), rangeOf('rodata', rodata)), 1).length > 0;
 }

@@ -34,7 +34,11 @@ function* slotSizedTexts(image: Image): Generator<bigint> {
   }
 }
 
-function dealsWithModule(image: Image, facts: FunctionFacts, { text, signature, selfTest }: Layout): boolean {
+export function dealsWithModule(
+  image: Image,
+  facts: FunctionFacts,
+  { text, signature, selfTest }: Layout,
+): boolean {
   if (signature && uses(facts, signature.address)) return true;
   const isInSelfTest = (address: bigint): boolean => selfTest.some((range) => contains(range, address));
   return (

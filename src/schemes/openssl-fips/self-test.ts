@@ -6,6 +6,7 @@ import type { AddressRange, Image, ImageSymbol } from '../../image/image.js';
 import { contains, overlaps, segmentAt } from '../../image/memory.js';
 import { HMAC_KEY } from './constants.js';
 import { resembles, type Edges } from './evidence.js';
+import { resemblesMarker } from './markers.js';
 import { startedReaders, type Reader } from './start-up.js';
 import type { ModuleSymbols } from './symbols.js';
 
@@ -24,10 +25,24 @@ export function usesBoth(facts: FunctionFacts, { start, end }: Edges): boolean {
   return uses(facts, start.address) && uses(facts, end.address);
 }
 
-/** The address of the key, if a function uses it. */
-export function keyUsedBy(image: Image, { references }: FunctionFacts): bigint | undefined {
+function keyIn(image: Image, { references }: FunctionFacts): bigint | undefined {
   const key = Buffer.from(HMAC_KEY);
   return references.find(({ address }) => resembles(image, address, key))?.address;
+}
+
+/** The address of the key, if a function uses it, or a helper that the compiler specialised for it. */
+export function keyUsedBy(image: Image, facts: FunctionFacts): bigint | undefined {
+  const own = keyIn(image, facts);
+  if (own !== undefined) return own;
+  for (const callee of calleesOf(image, facts, 1)) {
+    const key = keyIn(image, callee);
+    if (key !== undefined && !usesEndMarker(image, callee)) return key;
+  }
+  return undefined;
+}
+
+export function usesEndMarker(image: Image, { references }: FunctionFacts): boolean {
+  return references.some(({ address }) => resemblesMarker(image, 'rodataEnd', address));
 }
 
 export function callsAny(

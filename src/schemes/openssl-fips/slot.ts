@@ -1,15 +1,15 @@
-import { functionsReferring } from '../../arch/survey.js';
+import { isaOf } from '../../arch/cpus.js';
+import { functionsReferring, type FunctionFacts } from '../../arch/survey.js';
 import type { Image } from '../../image/image.js';
 import { fileOffsetOf, readMemory, searchMemory, take } from '../../image/memory.js';
 import type { Module, Slot } from '../module.js';
 import { DIGEST_LENGTH, HEX_LENGTH, PLACEHOLDER, PREMAIN_MESSAGE } from './constants.js';
 import { findAnyDigest } from './digest-search.js';
-import { onlyOne, type Located } from './evidence.js';
+import { onlyOne, resembles, type Located } from './evidence.js';
 import { sectionSpan } from './markers.js';
 import { isUntouched } from './signature.js';
 import type { Layout } from './layout.js';
-import type { StartUp } from './readers.js';
-import { uses } from './self-test.js';
+import { dealsWithModule, type StartUp } from './readers.js';
 import { bytesReadBy, looksLikeSlot } from './start-up.js';
 
 /** Where the digest is stored, and so what the program will compare its own with. */
@@ -61,23 +61,26 @@ function slotByCode(image: Image, known: Known): Located | undefined {
   );
 }
 
-/** A slot that holds neither digits nor the placeholder is known only by the start-up code's use of it. */
-function isReadWithSignature(image: Image, address: bigint, { signature }: Known): boolean {
-  return take(functionsReferring(image, [address]), MAX_USERS).some(
-    (facts) => bytesReadBy(facts)[0]?.address === address && (!signature || uses(facts, signature.address)),
-  );
+/** A slot that holds no digits is known only by being the first byte that the start-up code reads. */
+function isUsedAsSlot(image: Image, address: bigint, known: Known): boolean {
+  const isUse = (facts: FunctionFacts): boolean =>
+    looksLikeSlot(image, address) || bytesReadBy(facts)[0]?.address === address;
+  const users = take(functionsReferring(image, [address]), MAX_USERS);
+  return users.some((facts) => isUse(facts) && dealsWithModule(image, facts, known));
 }
 
-/** Where the search found no code that reads a slot. */
+/** Where the search found no code that reads a slot. What a name leads to must be borne out. */
 function slotByName(image: Image, known: Known): Located | undefined {
-  const named = known.symbols.asciiValue?.address;
-  const isCredible = (address: bigint): boolean =>
-    known.selfTest.length === 0 ||
-    looksLikeSlot(image, address) ||
-    isReadWithSignature(image, address, known);
-  const first = known.hasNeighbours ? undefined : startOfFipsro(image, known);
-  if (named !== undefined && (first ?? named) === named && isCredible(named)) return located(named, 'symbol');
-  return located(first, 'section');
+  const { symbols, selfTest, hasNeighbours } = known;
+  const named = symbols.asciiValue?.address;
+  const first = hasNeighbours ? undefined : startOfFipsro(image, known);
+  const isCredible = (address: bigint): boolean => {
+    if (!isaOf(image) || resembles(image, address, Buffer.from(PLACEHOLDER))) return true;
+    const needsNoCode = address === first || selfTest.length === 0;
+    return (needsNoCode && looksLikeSlot(image, address)) || isUsedAsSlot(image, address, known);
+  };
+  if (first !== undefined && isCredible(first)) return located(first, first === named ? 'symbol' : 'section');
+  return located(named !== undefined && isCredible(named) ? named : undefined, 'symbol');
 }
 
 /** The start-up code stops at a `?`, and decodes the text only into a signature that starts with zero. */
