@@ -1,4 +1,5 @@
 import { decodeProgramHeader, PT_LOAD, PT_NOTE, type ProgramHeader } from '../elf/headers.js';
+import { checkCoverage } from '../image/segments.js';
 import { checkLimit, hex, malformed } from '../io/errors.js';
 import type { Fields, Reader } from '../io/reader.js';
 import { locateProgramHeaders } from './program-headers.js';
@@ -22,13 +23,19 @@ export class CoreSegments {
     this.reader = file.withLayout(layout);
     this.table = this.reader.fields(offset, count * entrySize, 'the program header table');
     const loads = new Uint32Array(count);
-    let found = 0;
+    let [found, stored] = [0, 0];
     for (let at = 0; at < this.table.length; at += entrySize) {
       const type = this.table.u32(at);
       if (type === PT_LOAD && this.table.size(at + 5 * layout.wordSize) > 0) loads[found++] = at;
+      const held = Math.min(
+        this.table.size(at + 4 * layout.wordSize),
+        file.size - this.table.size(at + layout.wordSize),
+      );
+      stored += Math.max(held, 0);
       if (type !== PT_NOTE) continue;
       checkLimit('note segments', this.notes.push(decodeProgramHeader(this.table, at)), MAX_NOTE_SEGMENTS);
     }
+    checkCoverage('segments', stored, file);
     this.loads = loads.subarray(0, found);
     if (this.firstOutOfOrder() === undefined) return;
     this.loads.sort((a, b) => Number(this.startAt(a) - this.startAt(b)));

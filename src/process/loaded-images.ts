@@ -108,13 +108,19 @@ function filesWithCode(mappings: readonly Mapping[]): Set<string> {
 export function findLoadedImages(snapshot: Snapshot): { images: LoadedImage[]; strays: Stray[] } {
   const withCode = filesWithCode(snapshot.mappings);
   const images: LoadedImage[] = [];
+  const latest = new Map<string, LoadedImage>();
   const unclaimed = new Map<string, { mapping: Mapping; isHeld: boolean; isCode: boolean }>();
   for (const mapping of snapshot.mappings) {
     const key = fileKey(mapping);
-    if (mapping.start < (images.at(-1)?.extent.end ?? 0n) || !withCode.has(key)) continue;
+    // Another file may be loaded in a hole between an image's segments.
+    const owner = mapping.path === undefined ? images.at(-1) : latest.get(key);
+    if (mapping.start < (owner?.extent.end ?? 0n) || !withCode.has(key)) continue;
     const header = heldBytes(snapshot, mapping.start, ELF64_HEADER_SIZE);
     const image = header && imageAt(snapshot, mapping, header);
-    if (image) images.push(image);
+    if (image) {
+      images.push(image);
+      latest.set(key, image);
+    }
     if (image || mapping.path === undefined) continue;
     const file = unclaimed.get(key) ?? { mapping, isHeld: header !== undefined, isCode: false };
     // Without the header, gdb's dump shows code only by the variables that follow it.
@@ -122,6 +128,6 @@ export function findLoadedImages(snapshot: Snapshot): { images: LoadedImage[]; s
     unclaimed.set(key, file);
   }
   // A run time may map a part of its own code a second time, as V8 does.
-  for (const { mapping } of images) unclaimed.delete(fileKey(mapping));
+  for (const key of latest.keys()) unclaimed.delete(key);
   return { images, strays: [...unclaimed.values()].filter(({ isCode }) => isCode) };
 }

@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, renameSync, rmSync, statSync, truncateSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, statSync, truncateSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { verify } from '../../../src/index.js';
@@ -51,7 +51,7 @@ describe.each(KERNEL_DUMPS_HERE ? (['gdb', 'kernel'] as const) : (['gdb'] as con
     },
   );
 
-  test('takes nothing from another build, and finds the right one under --root', async () => {
+  test('takes nothing from another build; cure of memory-not-examined', async () => {
     const { path, held } = await start(LIBRARY);
     const core = await held.dump(by);
     const root = tempFolder();
@@ -67,13 +67,21 @@ describe.each(KERNEL_DUMPS_HERE ? (['gdb', 'kernel'] as const) : (['gdb'] as con
       stderr: expect.stringContaining('libc.so.6'),
     });
     expect(incorekit('verify', '--strict', '--root', root, core).status).toBe(1);
+    for (const file of held.mappedFiles.filter((each) => each !== path)) cpSync(file, join(root, file));
+    expect(incorekit('verify', '--strict', '--root', root, core).status).toBe(0);
   });
 
-  test('needs no file if it holds every page', async () => {
+  test('needs no file if it holds every page; cure of memory-without-file', async () => {
     const { path, held } = await start(LIBRARY);
     const core = await held.dump(by, '0x37');
     rmSync(path);
     expect(verify(core).modules).toMatchObject([{ status: 'valid', memory: { file: null } }]);
+    expect(codesOf(verify(core).modules[0]!)).toContain('memory-without-file');
+    const root = tempFolder();
+    cpSync(corpusCopy(LIBRARY), join(root, path));
+    expect(codesOf(verify(core, { root }).modules[0]!).filter((code) => code.startsWith('memory'))).toEqual(
+      [],
+    );
   });
 
   test('proves nothing if its filter leaves out what was written', async () => {

@@ -44,6 +44,9 @@ function untilBlocked(transfer: () => number): void {
 }
 
 export class Held {
+  /** As they were when it began to wait. */
+  mappedFiles: string[] = [];
+
   constructor(
     private readonly child: ChildProcess,
     private readonly pipe: number,
@@ -140,5 +143,6 @@ export async function hold(command: readonly string[], env: NodeJS.ProcessEnv = 
     },
     { timeout: 60_000, interval: 10 },
   );
+  held.mappedFiles = [...new Set(readFileSync(`/proc/${held.pid}/maps`, 'utf8').match(/\/.*/g))];
   return held;
 }

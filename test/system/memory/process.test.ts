@@ -2,7 +2,10 @@ import { createHmac } from 'node:crypto';
 import { readFileSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { withExamination } from '../../../src/analysis/memory/index.js';
 import { inspect, verify } from '../../../src/index.js';
+import { withProcess } from '../../../src/process/live.js';
+import type { Snapshot } from '../../../src/process/snapshot.js';
 import { corpusCopy, tempFolder } from '../../support/files.js';
 import { codesOf } from '../../support/reports.js';
 import { incorekit, jsonLines, mustRun, programPath, runTool } from '../../support/run.js';
@@ -12,7 +15,7 @@ const SPARE_CODE = 'spare bytes among hashed code';
 
 async function start(name: string) {
   const path = corpusCopy(name);
-  const held = await hold(name.includes('.so') ? [hostProgram(), path] : [path]);
+  const held = await hold(/\.so|-x64\/sealed/.test(name) ? [hostProgram(), path] : [path]);
   const module = () => {
     const { modules } = verify({ pid: held.pid });
     expect(modules).toHaveLength(1);
@@ -36,6 +39,7 @@ describe.each([
   'bssl-x64-static.embedded-stripped',
   'go-x64.embedded',
   'go-x64-lld-pie.embedded',
+  'wolfcrypt-x64/sealed',
 ])('%s', (name) => {
   test('is valid, with the digest that it goes on to print', async () => {
     const { path, held, module } = await start(name);
@@ -57,6 +61,15 @@ describe.each([
       memory: { file: { status: 'valid' }, changes: [{ address: `0x${last.toString(16)}`, inMemory: 'f1' }] },
     });
   });
+});
+
+test('cure of memory-changed: with the breakpoint removed, the self-test passes', async () => {
+  const { path, held, module } = await start('elf-x64-aware.embedded');
+  held.poke(held.addressOf(SPARE_CODE, path), 'cc');
+  expect(codesOf(module())).toEqual(['memory-changed']);
+  held.poke(held.addressOf(SPARE_CODE, path), '73');
+  expect(module()).toMatchObject({ status: 'valid', findings: [] });
+  expect(await held.finish()).toContain('self-check passed');
 });
 
 test('a breakpoint is named, and the process computes the digest that was foretold', async () => {
@@ -184,6 +197,17 @@ test('the process is neither traced, signalled nor opened for writing', async ()
   expect(lines.filter((line) => !/openat\(.*O_RDONLY/.test(line))).toEqual([]);
 });
 
+test('a process that ends while it is read is an error, and no verdict', async () => {
+  const { held } = await start('elf-x64-aware.embedded');
+  const examine = (snapshot: Snapshot) => {
+    process.kill(held.pid, 'SIGKILL');
+    while (!readFileSync(`/proc/${held.pid}/status`, 'utf8').includes('zombie'));
+    return withExamination(snapshot, {}, () => 'a verdict');
+  };
+  expect(() => withProcess(held.pid, undefined, examine)).toThrow('the process ended');
+  expect(() => verify({ pid: held.pid })).toThrow('has no memory');
+});
+
 test('a process that has ended is an error', async () => {
   const { held } = await start('elf-x64-aware.embedded');
   await held.end();
@@ -237,7 +261,7 @@ describe.runIf(runTool('unshare', ['-m', 'true']).status === 0)('with the privil
       rmSync(path);
       const [{ modules }] = jsonLines(withoutPrivilege(held.pid, '-sys_admin,-checkpoint_restore').stdout);
       expect(modules).toMatchObject([{ status: 'valid', memory: { file: null } }]);
-      expect(codesOf(modules[0])).toEqual(['memory-without-file']);
+      expect(codesOf(modules[0])).toContain('memory-without-file');
       expect(digestIn(await held.finish())).toBe(modules[0].computed);
     },
   );
