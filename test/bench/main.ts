@@ -1,6 +1,7 @@
 import { availableParallelism, cpus, loadavg, machine, totalmem, type } from 'node:os';
 import setup from '../support/global-setup.js';
 import type { Row } from './measure.js';
+import { coreGrowth } from './cores.js';
 import { scanGrowth, scanning } from './folders.js';
 import { hashing, largeFiles } from './large-inputs.js';
 import { msincore, shippedFiles, startUp } from './start-up.js';
@@ -14,6 +15,7 @@ const GROUPS = new Map([
   ['large-files', largeFiles],
   ['scan', scanning],
   ['scan-growth', scanGrowth],
+  ['core-growth', coreGrowth],
 ]);
 
 function formatRow({ work, measured, result, target }: Row): string {

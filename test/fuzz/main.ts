@@ -6,6 +6,7 @@ import { fileOffsetOf } from '../../src/image/memory.js';
 import { withBinary } from '../../src/analysis/open.js';
 import { sniff, type BinaryKind } from '../../src/tree/sniff.js';
 import { CHAINS_32, CPU, signed, withChains, withClassicRelocations } from '../macho/samples.js';
+import { sampleCores } from '../process/samples.js';
 import { corpusBytes, ROOT } from '../support/files.js';
 import { withAuthenticode, withCmsSignature, withEncryption } from '../support/samples.js';
 import { SEALABLE, tiProgram } from '../ticoff/samples.js';
@@ -77,6 +78,7 @@ const TARGETS: Record<string, Target> = {
     share: 2,
     seeds: () => DIFF_BASES.flatMap((base) => [base, base.replace('base', 'moved')]).map(corpusBytes),
   },
+  core: { entry: 'core', share: 2, seeds: sampleCores },
   ticoff: binaries('ticoff', 1, () => Object.values(SEALABLE).map((change) => tiProgram(change))),
   canister: {
     entry: 'canister',

@@ -50,6 +50,16 @@ export function binary(data: Buffer): void {
   assert.ok(copy.equals(data), 'embed changed bytes that it did not plan to');
 }
 
+export function core(data: Buffer): void {
+  const report = orRefusal(() => inspect(data, { root: 'corpus/bin' }));
+  for (const { status, computed, embedded, memory } of report?.modules ?? []) {
+    if (status !== 'valid' || memory?.hashes !== 'memory') continue;
+    assert.equal(computed, embedded);
+    assert.ok(memory.origins.every(({ from }) => from !== 'nowhere'));
+  }
+  JSON.stringify(report);
+}
+
 const CPUS = 'x64 x86 arm thumb arm64 ppc ppc64 ppc64le mips mips64el sparc sparc64 s390x riscv64'.split(' ');
 export const CODE_HOSTS = CPUS.map((cpu) => `elf-${cpu}-aware`);
 export const CODE_SIZE = 256;
