@@ -84,7 +84,7 @@ function conclusion({ status, files, modules }: DiffReport): string {
       if (modules.some(({ a, b }) => !a || !b)) return 'The files do not hold the same modules.';
       if (modules.every(({ ranges }) => ranges.every(({ differingBytes }) => differingBytes === 0)))
         return 'The hashed bytes are equal, but they refer to other imports.';
-      return modules.some((module) => module.status === 'different' && module.reason === undefined)
+      return modules.some((module) => module.status === 'different' && !module.a?.ranges[0]?.fromFile)
         ? 'The hashed bytes differ, and moved addresses do not explain it all.'
         : 'The hashed bytes of the files differ.';
     case 'undetermined':

@@ -16,6 +16,10 @@ const HASHES_FILE =
   'this scheme hashes the file as it is stored, so a new link, stripping or signing changes the module, and ' +
   'moved addresses are not told from other changes';
 
+const CHOSEN_MEMBERS =
+  'Windows and Apple linkers keep only the parts of a canister that a program needs, so both may still come ' +
+  'from one; verify each with --canister OBJECT';
+
 /** The schemes that `--canister` serves. */
 const LINKED_FROM_OBJECT: readonly string[] = ['openssl-fips', 'boringssl'];
 
@@ -52,8 +56,13 @@ function compareLoaded(sides: Pair<Analysis>, maxRuns: number): Outcome {
   };
   const ranges = alignment.ranges.map((range) => compareRange(comparison, range));
   const unfollowed = total(ranges, ({ unfollowedRuns = 0 }) => unfollowedRuns);
-  if (total(ranges, ({ runCounts }) => runCounts.content) > unfollowed)
-    return { status: 'different', ranges };
+  if (total(ranges, ({ runCounts }) => runCounts.content) > unfollowed) {
+    const isOtherChoice =
+      sides.a.image.format !== 'elf' &&
+      sides.a.scheme === 'openssl-fips' &&
+      ranges.some(({ a, b }) => a?.length !== b?.length);
+    return { status: 'different', ranges, ...(isOtherChoice && { reason: CHOSEN_MEMBERS }) };
+  }
   if (ranges.some(({ a, b }) => !a || !b)) {
     const names = both(sides, ({ module }) => module.ranges.map(({ name }) => name).join());
     if (names.a !== names.b) return { status: 'different', ranges };

@@ -38,7 +38,7 @@ export interface Comparison {
 const MIN_GAP = 4;
 const SHOWN_BYTES = 8;
 /** Past this many bytes that no move explains, the code is simply other code, and asking is slow. */
-const MAX_UNEXPLAINED_BYTES = 20_000;
+const MAX_UNEXPLAINED_BYTES = 4096;
 const OTHER_CODE: Explanation = { verdict: 'different', length: CHUNK_SIZE };
 /** Of a direct call with its delay slot, where that is not 4. */
 const CALL_LENGTHS: Partial<Record<Cpu, number>> = { x86: 5, x86_64: 5, s390: 6, mips: 8, sparc: 8 };
