@@ -15,7 +15,7 @@ import { sideFiles } from './archives.js';
 import { armsReached, fuzz, loadInstrumented } from './engine.js';
 import { MAX_SIZE } from './mutate.js';
 import { corpusFiles, type CorpusFile } from './seeds.js';
-import { CODE_HOSTS, CODE_SIZE, DIFF_BASES } from './targets.js';
+import { canisters, CODE_HOSTS, CODE_SIZE, DIFF_BASES } from './targets.js';
 
 /** `npm run fuzz -- [--minutes N] [TARGET...]` shares the time among the targets. It saves faults in .fuzz/. */
 
@@ -44,6 +44,11 @@ function binaries(format: BinaryKind, share: number, more: () => Buffer[] = () =
       ...more(),
     ],
   };
+}
+
+/** For a target that picks a file by the first byte. */
+function numbered(files: CorpusFile[]): Buffer[] {
+  return files.map(({ bytes }, index) => Buffer.concat([Buffer.of(index), bytes]));
 }
 
 function instructions(name: string, index: number): Buffer[] {
@@ -80,17 +85,8 @@ const TARGETS: Record<string, Target> = {
   },
   core: { entry: 'core', share: 2, seeds: sampleCores },
   ticoff: binaries('ticoff', 1, () => Object.values(SEALABLE).map((change) => tiProgram(change))),
-  canister: {
-    entry: 'canister',
-    share: 1,
-    seeds: () =>
-      corpusFiles().flatMap(({ name, bytes }) => (/canister.*\.(o|obj|a|lib)$/.test(name) ? [bytes] : [])),
-  },
-  'side-file': {
-    entry: 'sideFile',
-    share: 2,
-    seeds: () => sideFiles().map(({ bytes }, index) => Buffer.concat([Buffer.of(index), bytes])),
-  },
+  canister: { entry: 'canister', share: 2, seeds: () => numbered(canisters()) },
+  'side-file': { entry: 'sideFile', share: 2, seeds: () => numbered(sideFiles()) },
   archive: { entry: 'archive', share: 2, seeds: archiveSeeds },
   image: { entry: 'archive', share: 1, seeds: imageSeeds },
   compressed: { entry: 'compressed', share: 1, seeds: compressedSeeds },

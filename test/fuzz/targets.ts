@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { returnValueOf } from '../../src/arch/evaluate.js';
 import { surveyCode } from '../../src/arch/survey.js';
 import { diff } from '../../src/operations/diff/index.js';
@@ -14,6 +14,7 @@ import { splitWords } from '../../src/link/words.js';
 import { withBinary } from '../../src/analysis/open.js';
 import { verify } from '../../src/operations/verify.js';
 import { orRefusal } from './refusal.js';
+import { corpusFiles, type CorpusFile } from './seeds.js';
 
 export { archive, compressed, sideFile } from './archives.js';
 
@@ -82,9 +83,15 @@ export function differences(data: Buffer): void {
   for (const base of DIFF_BASES) JSON.stringify(orRefusal(() => diff(sample(base), data)));
 }
 
-/** The bytes as the object that a module must be. */
+export function canisters(): CorpusFile[] {
+  return corpusFiles().filter(({ name }) => /^canister-[^/]+\/fipscanister\.\w+$/.test(name));
+}
+
+/** The first byte picks a program, and the other bytes stand in for the object that it was linked from. */
 export function canister(data: Buffer): void {
-  orRefusal(() => verify(sample('elf-x64-aware.embedded'), { canister: data }));
+  const folder = dirname(canisters()[(data[0] ?? 0) % canisters().length]!.name);
+  const program = corpusFiles().find(({ name }) => name.startsWith(`${folder}/app`));
+  if (program) orRefusal(() => verify(program.bytes, { canister: data.subarray(1) }));
 }
 
 export function text(data: Buffer): void {

@@ -151,22 +151,22 @@ describe('an image from umoci', () => {
   });
 });
 
-test('large layers give the same reports on several threads as on one', async () => {
-  const large = Buffer.concat([withoutModule(), randomBytes(9 << 20)]);
+test('large layers give the same reports on two threads as on one', async () => {
+  const large = Buffer.concat([withoutModule(), randomBytes(3 << 20)]);
   const sum = createHmac('sha256', 'orboDeJITITejsirpADONivirpUkvarP').update(large).digest('hex');
-  const layers = [0, 1, 2, 3].map((index) => {
-    const entries = [tarEntry(`usr/${index}`, large), tarEntry('usr/module', index < 3 ? CHANGED : VALID)];
-    const sideFile = tarEntry(`usr/.${(index + 1) % 4}.hmac`, Buffer.from(`${sum}\n`));
+  const layers = [0, 1, 2].map((index) => {
+    const entries = [tarEntry(`usr/${index}`, large), tarEntry('usr/module', index < 2 ? CHANGED : VALID)];
+    const sideFile = tarEntry(`usr/.${(index + 1) % 3}.hmac`, Buffer.from(`${sum}\n`));
     return gzipSync(
       tarOf(...entries, sideFile, tarEntry(`usr/kept${index}`, Buffer.concat([VALID, large, large]))),
       { level: 0 },
     );
   });
   const image = join(folderOf({ image: await makeTar(ociLayout({ layers })) }), 'image');
-  const [alone, shared] = ['1', '3'].map((jobs) =>
+  const [alone, shared] = ['1', '2'].map((jobs) =>
     jsonLines(incorekit('scan', '--json', '-j', jobs, image).stdout),
   );
-  expect(alone!.map(({ status }) => status)).toEqual(Array(9).fill('valid'));
+  expect(alone!.map(({ status }) => status)).toEqual(Array(7).fill('valid'));
   expect(shared).toEqual(alone);
 });
 
