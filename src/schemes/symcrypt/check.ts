@@ -35,16 +35,17 @@ class Supposing extends AddressSpace {
   }
 }
 
-/** Whether the function would work out address 0, if the one word held the key's address and the other anything. */
+/** Whether the function would find its header, if one word held the key's address and the other anything. */
 function findsOwnHeader(image: Image, entry: Entry, { key, keyAddress, boundary }: Constants): boolean {
   const isa = isaOf(image);
   if (!isa) return false;
-  const words = new Map<bigint, Value>().set(keyAddress, key).set(boundary, undefined);
+  const { base } = image.placement;
+  const words = new Map<bigint, Value>().set(keyAddress, key - base).set(boundary, undefined);
   const machine = new Machine(isa, new Supposing(image, words));
   machine.pc = entry.address + machine.space.bias;
   return take(followPaths(machine), MAX_PATHS).some((events) => {
     const read = events.findIndex((event) => event.kind === 'read' && event.address === keyAddress);
-    return read >= 0 && events.slice(read).some((event) => event.kind !== 'call' && event.address === 0n);
+    return read >= 0 && events.slice(read).some((event) => event.kind !== 'call' && event.address === base);
   });
 }
 

@@ -1,8 +1,9 @@
 import type { Image, ImageSymbol, SymbolTable } from '../../image/image.js';
+import { lazy } from '../../image/lazy.js';
 import { symbolsDisagree } from '../findings.js';
-import type { Finding, FoundBy } from '../module.js';
+import type { Finding } from '../module.js';
 import { readCheck } from './check.js';
-import { findLeads, loneBoundaries, selfReferringWords } from './leads.js';
+import { boundaryWords, keyAddressWords, looksLikeKey, placeholderWords, sealedConstants } from './leads.js';
 import type { Tables } from './tables.js';
 import { SYMBOLS, type Constants } from './values.js';
 
@@ -10,7 +11,6 @@ const NAME_PREFIX = 'SymCryptVolatileFips';
 const MAX_NAMED = 8;
 
 export interface Located extends Constants {
-  readonly foundBy: FoundBy;
   /** Where the check's code shows that the slot may be. `undefined` if that code could not be read. */
   readonly variables: readonly bigint[] | undefined;
 }
@@ -29,25 +29,23 @@ export function locate(
   tables: Tables,
   named: readonly ImageSymbol[],
 ): Located | 'unread' | 'none' {
-  const words = selfReferringWords(image);
-  const { sealed, unsealed } = findLeads(image, tables, words);
-  const names = named.filter(({ name }) => name !== SYMBOLS.slot).slice(0, MAX_NAMED);
-  const check =
-    readCheck(image, tables, [...sealed.flatMap(({ key, keyAddress }) => [key, keyAddress]), ...unsealed]) ??
-    readCheck(
-      image,
-      tables,
-      sealed.length > 0 ? [] : [...words.slice(0, MAX_NAMED), ...loneBoundaries(image, tables)],
-    ) ??
-    readCheck(
-      image,
-      tables,
-      names.map(({ address }) => address),
-    );
-  if (check) return { ...check, foundBy: 'self-test-code' };
-  const [only, ...others] = sealed;
-  if (only && others.length === 0) return { ...only, foundBy: 'record', variables: undefined };
-  return sealed.length + unsealed.length + named.length > 0 ? 'unread' : 'none';
+  const words = keyAddressWords(image);
+  const sealed = sealedConstants(image, tables, words);
+  const unsealed = lazy(() => placeholderWords(image));
+  const leads = [
+    () => sealed.flatMap(({ key, keyAddress }) => [key, keyAddress]),
+    unsealed,
+    () => [...words, ...boundaryWords(image, tables)],
+    () => named.flatMap(({ name, address }) => (name === SYMBOLS.slot ? [] : address)).slice(0, MAX_NAMED),
+  ];
+  for (const find of leads) {
+    const check = readCheck(image, tables, find());
+    if (check) return check;
+  }
+  const records = sealed.filter(({ key }) => looksLikeKey(image, key));
+  const [only, ...others] = unsealed().length > 0 ? [] : records;
+  if (only && others.length === 0) return { ...only, variables: undefined };
+  return records.length + unsealed().length + named.length > 0 ? 'unread' : 'none';
 }
 
 export function disagreement(

@@ -71,15 +71,12 @@ function fatalRelocations(image: Image, { relocations }: Tables, parts: readonly
 }
 
 /** The check reads only the plain tables. The loader also adds its base to the tag DT_RELR itself. */
-function packedRelocations(image: Image, { relocations, tags }: Tables, parts: readonly Part[]): Finding[] {
+function packedRelocations({ tags }: Tables): Finding[] {
   const isPlain = tags.has(DT.RELA) || tags.has(DT.REL);
   if (isPlain && !tags.has(DT.RELR)) return [];
-  const seen = new Set(relocations.map(({ address }) => address));
-  let first: bigint | undefined;
-  for (const { address } of image.relocations(parts)) if (!seen.has(address)) first ??= address;
   return irreversible(
-    `the library's relocations are ${first === undefined ? 'not in DT_RELA or DT_REL' : `packed, such as the one at ${hex(first)}`}, ` +
-      'and the self-test cannot undo those. Link without -z pack-relative-relocs and --pack-dyn-relocs',
+    "the library's relocations are packed, or not in DT_RELA or DT_REL, and the self-test cannot undo " +
+      'those. Link without -z pack-relative-relocs and --pack-dyn-relocs',
   );
 }
 
@@ -101,7 +98,7 @@ export function obstacles(image: Image, tables: Tables, parts: readonly Part[], 
   return [
     ...layoutFaults(image, tables, boundary),
     ...fatalRelocations(image, tables, parts),
-    ...packedRelocations(image, tables, parts),
+    ...packedRelocations(tables),
     ...lazyBinding(tables, parts),
   ];
 }

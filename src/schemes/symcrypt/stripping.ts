@@ -76,9 +76,9 @@ export function strippedAfterSealing(
     return [{ code, severity: 'error', message }];
   }
   if (!lacksSymbolTable(image)) return [];
+  const sign = earlier ? 'and had other sections when it got its key' : "which SymCrypt's own script needs";
   const message =
-    `the file has no symbol table, ${earlier ? 'and had other sections when it got its key' : "which SymCrypt's own sealing script needs"}. ` +
-    'So it was stripped after it was first sealed, and that alone breaks the digest, which covers the ELF ' +
-    `header. Whether anything else has changed does not show. ${CURE}`;
+    `the file has no symbol table, ${sign}. So it seems to have been stripped after sealing, which breaks the ` +
+    `digest, as that covers the ELF header. Whether anything else has changed does not show. ${CURE}`;
   return [{ code, severity: 'warning', message }];
 }

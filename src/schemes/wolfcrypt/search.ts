@@ -37,10 +37,12 @@ export function findChecks(image: Image, markers: Markers, named: readonly Image
   const unread: bigint[] = [];
   const isAnyLeft = (): boolean => Object.values(unclaimed(markers, checks)).some(({ length }) => length > 0);
   const searchFor = (targets: readonly bigint[]): void => {
-    for (const facts of targets.length > 0 ? take(functionsReferring(image, targets), MAX_FUNCTIONS) : []) {
+    let left = MAX_FUNCTIONS;
+    for (const facts of targets.length > 0 ? functionsReferring(image, targets) : []) {
       const check = firstCheck(image, possibleEntries(image, facts, targets), markers);
       if (check) checks.push(check);
       else for (const { address } of facts.references) unread.push(address);
+      if (!isAnyLeft() || --left === 0) return;
     }
   };
   searchFor([...markers.starts, ...markers.ends]);
