@@ -74,11 +74,8 @@ test.each([
 ])('a static library from %s is embedded in place, and a program linked from it passes', (tool, flags) => {
   const cwd = tempFolder();
   copyFileSync(corpusPath('bssl-x64-static.o'), join(cwd, 'a module with a long name.o'));
-  mustRun(
-    'gcc',
-    ['-w', '-c', ...['boringssl/app.c', 'openssl/neighbour.c'].map((name) => join(ROOT, 'corpus/src', name))],
-    { cwd },
-  );
+  writeFileSync(join(cwd, 'neighbour.c'), 'int neighbour;');
+  mustRun('gcc', ['-w', '-c', 'neighbour.c', join(ROOT, 'corpus/src/boringssl/app.c')], { cwd });
   mustRun(tool, [...flags.split(' '), 'lib.a', 'neighbour.o', 'a module with a long name.o'], { cwd });
   const library = join(cwd, 'lib.a');
   const linkAndRun = (): string =>

@@ -4,6 +4,7 @@ import type { AddressRange, Image } from '../../image/image.js';
 import { contains, memoryWindows, sectionAt, segmentAt, take } from '../../image/memory.js';
 import { Fields } from '../../io/reader.js';
 import type { SelfTest } from './self-test.js';
+import { couldBeDigest, readHalf } from './slot-content.js';
 
 /** Whether anything leads to a piece of code. It takes a search of the image, so ask only when in doubt. */
 
@@ -79,16 +80,19 @@ function withoutOriginals(image: Image, selfTests: readonly SelfTest[]): readonl
 }
 
 /**
- * Leaves out the bytes of a module that the image only carries: in its data, or copied into a segment of
- * their own. Where they lie raises the doubt, and that nothing leads to them settles it.
+ * Leaves out the bytes of a module that the image only carries: in its data, copied into a segment of
+ * their own, or copied without the slot. That raises the doubt, and that nothing leads to them settles it.
  */
 export function withoutCarried(image: Image, found: readonly SelfTest[]): SelfTest[] {
   const selfTests = withoutOriginals(image, found);
   const segments = new Set(selfTests.map(({ site }) => segmentAt(image, site)));
   const isData = ({ site }: SelfTest): boolean => sectionAt(image, site)?.executable === false;
+  const lacksSlot = ({ reading }: SelfTest): boolean =>
+    selfTests.length > 1 && !!reading?.comparison && !couldBeDigest(readHalf(image, reading.comparison.slot));
   const isDead = (selfTest: SelfTest): boolean => {
     const { boundary } = selfTest;
-    const isDoubtful = image.kind !== 'object' && (segments.size > 1 || isData(selfTest));
+    const isDoubtful =
+      image.kind !== 'object' && (segments.size > 1 || isData(selfTest) || lacksSlot(selfTest));
     return isDoubtful && boundary !== undefined && !isReached(selfTest, boundary.text);
   };
   const live = selfTests.filter((selfTest) => !isDead(selfTest));

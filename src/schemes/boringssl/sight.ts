@@ -118,9 +118,10 @@ function unsighted(image: Image, search: SelfTests, count: number): Sighting[] {
   const names = findTestNames(image).filter(({ isIntact }) => isIntact);
   if (mayBeMissed(image, search)) {
     const missing = `a module has no symbols, and its self-test was not found; ${adviseOnSymbols(image)}`;
-    return names.length > count && hasSelfTestMessage(image) ? [{ missing }] : [];
+    const isSearchProven = search.found.length > 0 && search.isComplete;
+    return names.length > count && !isSearchProven && hasSelfTestMessage(image) ? [{ missing }] : [];
   }
-  if (count > 0 || !usesMessages(image, names.length > 0)) return [];
+  if (count + search.found.length > 0 || !usesMessages(image, names.length > 0)) return [];
   const missing = `the module has no symbols, and no code compares its digest; ${adviseOnSymbols(image)}`;
   return [{ missing, findings: [NO_SELF_TEST] }];
 }

@@ -13,8 +13,6 @@ import { inOrder, leadingTo, walk, type Step } from './walk.js';
 /** An unoptimised self-test has about 700 instructions, in 3 KiB. */
 const MAX_STEPS = 3000;
 const MAX_STEPS_IN_ALL = 20_000;
-/** Each walk after the first knows the pointers that the one before it read. */
-const MAX_ROUNDS = 3;
 const MAX_DATA_LENGTH = 256;
 /** A walk that starts further on may have missed the first range. */
 const MAX_BLIND_SKIP = 64;
@@ -110,7 +108,7 @@ class Reader {
     const machine = this.stepsLeft > 0 ? moduleMachineAt(this.image, entry) : undefined;
     if (!machine) return [];
     passVariable(machine);
-    const steps = inOrder(walk(machine, { start: this.site - REACH, end: this.site + REACH }, MAX_STEPS));
+    const steps = walk(machine, { start: this.site - REACH, end: this.site + REACH }, MAX_STEPS);
     this.stepsLeft -= steps.length;
     return steps;
   }
@@ -126,16 +124,16 @@ class Reader {
 
   private from(entry: Entry): Reading | undefined {
     const { image, site, name } = this;
-    for (let round = 1; ; round++) {
-      const steps = this.walkFrom(entry);
-      const isThere = steps.some((step) => step.site <= site && site < step.end);
-      const reading = isThere ? read(image, entry, steps, name) : undefined;
-      const isWhole = reading?.comparison !== undefined && hashesItself(reading.message, site) && round > 1;
-      const isLast = !isThere || isWhole || round === MAX_ROUNDS;
-      if (!isLast && moduleSpaceOf(image).resolve(steps.flatMap(({ reads }) => reads))) continue;
-      this.cover(steps, entry);
-      return reading;
-    }
+    const learn = (steps: readonly Step[]): boolean =>
+      moduleSpaceOf(image).resolve(steps.flatMap(({ reads }) => reads));
+    let steps = this.walkFrom(entry);
+    this.cover(steps, entry);
+    if (!steps.some((step) => step.site <= site && site < step.end)) return undefined;
+    if (learn(steps)) steps = this.walkFrom(entry);
+    const reading = read(image, entry, inOrder(steps), name);
+    // A table of pointers may itself be reached through a pointer.
+    if (hashesItself(reading?.message, site) || !learn(steps)) return reading;
+    return read(image, entry, inOrder(this.walkFrom(entry)), name);
   }
 
   /** Each walk that shows no ranges is followed by one from the first instruction that it left out. */
@@ -186,6 +184,6 @@ export function readSelfTest(image: Image, guess: Entry, site: bigint, name: big
 /** Whether the few instructions from `site` on form the address `name`. */
 export function formsAddress(image: Image, site: bigint, name: bigint): boolean {
   const machine = moduleMachineAt(image, { address: site });
-  const steps = machine ? walk(machine, { start: site, end: site + REACH }, MAX_FORMING_STEPS).values() : [];
-  return [...steps].some(({ uses }) => uses.includes(name));
+  const steps = machine ? walk(machine, { start: site, end: site + REACH }, MAX_FORMING_STEPS) : [];
+  return steps.some(({ uses }) => uses.includes(name));
 }

@@ -33,9 +33,6 @@ export interface Step {
   transfer?: Transfer;
 }
 
-/** By site. The first is the entry. */
-export type Walk = ReadonlyMap<bigint, Step>;
-
 type Uses = Pick<Step, 'uses' | 'reads'>;
 
 function observe(machine: Machine, { uses, reads }: Uses): Machine {
@@ -138,20 +135,21 @@ class Walker {
 }
 
 /** Walks from the machine's `pc`, through at most `limit` instructions that lie `within` a range. */
-export function walk(machine: Machine, within: AddressRange, limit: number): Walk {
+export function walk(machine: Machine, within: AddressRange, limit: number): Step[] {
   const walker = new Walker(machine.space.bias, within);
   walker.runAll(machine, limit);
-  return walker.steps;
+  return [...walker.steps.values()];
 }
 
-/** The steps in an order in which they can run: each before those that it leads to, but for loops. */
-export function inOrder(steps: Walk): Step[] {
+/** A walk's steps in an order in which they can run: each before those that it leads to, but for loops. */
+export function inOrder(steps: readonly Step[]): Step[] {
+  const bySite = new Map(steps.map((step) => [step.site, step]));
   const finished: Step[] = [];
-  const [entry] = steps.values();
+  const [entry] = steps;
   const seen = new Set([entry]);
   for (const path = entry ? [entry] : []; path.length > 0;) {
     const step = path.pop() as Step;
-    const child = step.next.map((site) => steps.get(site)).find((each) => each && !seen.has(each));
+    const child = step.next.map((site) => bySite.get(site)).find((each) => each && !seen.has(each));
     if (child) {
       seen.add(child);
       path.push(step, child);
