@@ -7,6 +7,7 @@ import type { Expectation, Finding, Module, Range, SchemeOptions, Slot } from '.
 import { computeDigest, isComputable } from '../recipe.js';
 import { adviseOnSymbols } from './advice.js';
 import {
+  isBounded,
   rangesOf,
   recipesFor,
   type BoringRecipe,
@@ -20,6 +21,7 @@ import { foreignSlot } from './linker-map.js';
 import type { SelfTest } from './self-test.js';
 import { HALF, isPlaceholder, readHalf } from './slot-content.js';
 import { findSlot } from './slot.js';
+import { findEmptyText } from './weak-check.js';
 
 /** Turns what was seen of a module into its recipe, its slot and what the slot holds. */
 
@@ -184,5 +186,6 @@ function describe(context: Context, sighting: Sighting): Module {
 
 export function judge(context: Context, sighting: Sighting): Module {
   const module = describe(context, sighting);
-  return { ...module, findings: [...module.findings, ...(sighting.findings ?? [])] };
+  const empty = module.recipe && isBounded(sighting) ? findEmptyText(sighting.boundary) : [];
+  return { ...module, findings: [...module.findings, ...(sighting.findings ?? []), ...empty] };
 }

@@ -14,7 +14,7 @@ import { sightBySections } from './sections.js';
 import { findSelfTests, type SelfTest, type SelfTests } from './self-test.js';
 import { findSpanMessages, findTestNames } from './signs.js';
 import { couldBeDigest, readHalf } from './slot-content.js';
-import { findBypass, findEmptyText, NO_SELF_TEST } from './weak-check.js';
+import { findBypass, NO_SELF_TEST } from './weak-check.js';
 
 /** Counts an image's modules: one for each self-test, and those that only names show. */
 
@@ -154,11 +154,7 @@ export function sightModules(image: Image, options: SchemeOptions): Sighted[] {
 
   return [...byCode, ...byName, ...byMessages]
     .sort((a, b) => Number(addressOf(a) - addressOf(b)))
-    .map(({ sighting, ...rest }: Sighted, index) => {
-      const empty = isBounded(sighting) ? findEmptyText(sighting.boundary) : [];
-      return {
-        sighting: withFindings(sighting, [...empty, ...(index === 0 ? strays.slice(0, 1) : [])]),
-        ...rest,
-      };
-    });
+    .map((sighted, index) =>
+      index === 0 ? { ...sighted, sighting: withFindings(sighted.sighting, strays.slice(0, 1)) } : sighted,
+    );
 }
