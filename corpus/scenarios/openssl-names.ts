@@ -18,10 +18,10 @@ const DISAGREE = { 'symbols-disagree': 'warning' } as const;
 const NO_CIPHER = Buffer.from('89f8c3', 'hex');
 const SHT_NOBITS = 8;
 
-const symtabLeadsToCopy: Scenario = {
-  name: 'symtab-leads-to-a-copy',
+const symtabLeadsToCopy = (name: string, type: Program['type']): Scenario => ({
+  name,
   async build(workshop) {
-    const program: Program = { ...PROBE, sources: [...SOURCES, 'spare_room.c'] };
+    const program: Program = { ...PROBE, type, sources: [...SOURCES, 'spare_room.c'] };
     await buildSealed(workshop, program);
     const names = await Names.of(workshop, program);
     const [start, end] = [names.address('FIPS_text_start'), names.address('app_main')];
@@ -37,7 +37,7 @@ const symtabLeadsToCopy: Scenario = {
     const expected = { file: 'app', run: 'fails', statuses: ['mismatch'], findings: DISAGREE } as const;
     return { verdicts: [await observe(workshop, program, expected)] };
   },
-};
+});
 
 const wrongSymbolValue: Scenario = {
   name: 'wrong-symbol-value',
@@ -145,7 +145,9 @@ const tooManyModules: Scenario = {
 };
 
 export const scenarios: Scenario[] = [
-  symtabLeadsToCopy,
+  symtabLeadsToCopy('symtab-leads-to-a-copy', 'pie'),
+  // With absolute addresses, the copy's self-test uses the real markers too.
+  symtabLeadsToCopy('symtab-leads-to-a-copy-static', 'static'),
   wrongSymbolValue,
   textTypedNobits,
   twoModules,

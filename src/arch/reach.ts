@@ -109,9 +109,9 @@ export function sitesCalling(
   within?: AddressRange,
 ): bigint[] {
   // A sweep may have taken data before the function, such as a marker, for its first instructions.
-  const later = [1n, 2n, 3n]
-    .map((count) => (facts.start & ~15n) + 16n * count)
-    .filter((start) => start <= site);
+  const later = [0n, 1n, 2n, 3n, 4n, 5n]
+    .map((count) => (site & ~15n) - 16n * count)
+    .filter((at) => at > facts.start);
   const entries = [facts.entry.address, ...(image.cpu === 'arm' ? [] : later)];
   // An x86 site is that of the operand, after an opcode of one or two bytes.
   const leads = image.cpu.startsWith('x86') ? [0n, 1n, 2n] : [0n];

@@ -108,10 +108,16 @@ function searched(image: Image, rodata: Edges): FunctionFacts[] {
   return withKey.length > 0 ? withKey : users;
 }
 
+/** A static program's table of initialisers is the real one if its code uses the table's address. */
+function isConfirmed(image: Image, { starter }: CheckCode): boolean {
+  const table = image.sections.find(({ name }) => name === starter?.tableSection);
+  return !table || !hasScanner(image) || !functionsReferring(image, [table.start, table.end]).next().done;
+}
+
 /** Follows the loader to the self-test. Failing that it finds all, so that a name cannot choose among them. */
 export function findCheckCode(image: Image, symbols: ModuleSymbols, rodata: Edges): CheckCode {
   const started = calledAtStartUp(image, symbols, rodata);
-  if (started && (!started.starter?.isNamedBySection || !hasScanner(image))) return started;
+  if (started && isConfirmed(image, started)) return started;
   const exported = started ? undefined : image.loader.exports.find(['FIPS_incore_fingerprint'])[0];
   const byExport = named(image, exported, rodata);
   if (byExport) return { selfTest: [byExport] };

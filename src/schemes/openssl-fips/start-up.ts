@@ -22,8 +22,8 @@ const MAX_WRAPPER_SIZE = 48;
 export interface Reader {
   readonly facts: FunctionFacts;
   readonly read: Reference;
-  /** It is in a table that only a section header locates. */
-  readonly isNamedBySection?: boolean;
+  /** The name of its table, if only a section header locates that. */
+  readonly tableSection?: string | undefined;
 }
 
 const startsAsPasswordHash = (text: string): boolean =>
@@ -71,6 +71,7 @@ export function* startedReaders(image: Image, { premain }: ModuleSymbols): Gener
   for (const initializer of inOrder.slice(0, functions.length > MAX_INITIALIZERS ? 1 : undefined)) {
     if (!readers.has(initializer)) readers.set(initializer, readerAt(image, entryOf(image, initializer)));
     const reader = readers.get(initializer);
-    if (reader) yield { ...reader, isNamedBySection: initializer.table.endsWith('_array') };
+    if (reader)
+      yield { ...reader, tableSection: initializer.table.endsWith('_array') ? initializer.table : undefined };
   }
 }
