@@ -24,6 +24,7 @@ export interface Spot {
 const MAX_PARTS = 100_000;
 /** The assembler's own labels, and the marks between code and data. */
 const LABEL = /^(?:\.L|\$|L[A-Z.]|ltmp\d|$)/;
+const SLOT = /^FIPS_signature$|^FINGERPRINT_ascii_value$|BORINGSSL_bcm_text_hash$/;
 const X86_NOP = 0x90;
 
 function stringStarts(content: Buffer, width: number): number[] {
@@ -69,6 +70,8 @@ export type Slices = readonly [Canister, ...Canister[]];
 /** One object, or the members of one library, for one CPU. */
 export class Canister {
   readonly parts: Part[] = [];
+  /** Where a digest is written after the link. */
+  readonly slotSymbols = lazy(() => this.symbolsNamed(SLOT));
   private readonly partsOf = new Map<InputSection, Part[]>();
   private readonly labelsOf = new Map<InputSection, () => InputSymbol[]>();
   private readonly globals = new Map<string, InputSymbol>();
@@ -139,11 +142,6 @@ export class Canister {
     const chosen = kind === 'section' ? offset + addend : offset;
     const part = lastUpTo(parts, chosen, ({ start }) => start) ?? parts[0];
     return part && { part, offset: offset + addend - part.start };
-  }
-
-  locateGlobal(name: string): Spot | undefined {
-    const symbol = this.globals.get(name);
-    return symbol && this.locate(symbol);
   }
 
   /** The first of that name. */

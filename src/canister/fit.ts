@@ -1,5 +1,5 @@
 import type { AddressRange, Image } from '../image/image.js';
-import { readMemory, segmentAt } from '../image/memory.js';
+import { lengthOf, overlaps, readMemory, sectionAt, segmentAt, spanAt } from '../image/memory.js';
 import type { Canister, Part } from './canister.js';
 import type { Linker, Reading } from './linkers/rules.js';
 import { Overlay, Site } from './site.js';
@@ -37,8 +37,7 @@ const MIN_GAP = 4;
 const MAX_RUNS = 10_000;
 /** The linker may rewrite this much round a relocation that we do not know, such as one for thread-local data. */
 const UNKNOWN_REACH = { before: 4, after: 16 };
-/** The object's own slots, which `embed` and the modules' tools write after the link. */
-const SLOT_SIZES: Readonly<Record<string, number>> = { FIPS_signature: 20 };
+const FIPS_SIGNATURE_SIZE = 20;
 
 function differingRuns({ original, restored }: Overlay): Pick<Fit, 'runs' | 'differingBytes'> {
   const runs: Run[] = [];
@@ -55,23 +54,28 @@ function differingRuns({ original, restored }: Overlay): Pick<Fit, 'runs' | 'dif
   return { runs, differingBytes };
 }
 
+/** Only the object's own slots may differ. Anything else that is laid over the file's slot is misplaced. */
 function acceptSlots({ canister, slots }: Subject, { part, base, original, restored }: Overlay): void {
-  const runs = slots.map(({ start, end }) => ({ from: Number(start - base), to: Number(end - base) }));
-  for (const [name, size] of Object.entries(SLOT_SIZES)) {
-    const spot = canister.locateGlobal(name);
-    if (spot?.part === part) runs.push({ from: spot.offset, to: spot.offset + size });
+  for (const symbol of canister.slotSymbols()) {
+    const spot = canister.locate(symbol);
+    if (spot?.part !== part || spot.offset < 0 || spot.offset >= part.size) continue;
+    const slot = slots.find(({ start }) => start === base + BigInt(spot.offset));
+    const size = symbol.name === 'FIPS_signature' ? FIPS_SIGNATURE_SIZE : slot ? lengthOf(slot) : 0;
+    original.bytes.copy(restored.bytes, spot.offset, spot.offset, spot.offset + size);
   }
-  for (const { from, to } of runs) {
-    const start = Math.max(from, 0);
-    if (start < Math.min(to, part.size)) original.bytes.copy(restored.bytes, start, start, to);
-  }
+}
+
+/** A page that two segments share is mapped twice, but a linker knows of only one of the copies. */
+function isStrayCopy({ image, hashed }: Subject, { size }: Part, base: bigint): boolean {
+  if (size === 0 || image.sections.length === 0 || sectionAt(image, base)) return false;
+  return image.damage().length === 0 && !hashed.some((span) => overlaps(span, spanAt(base, size)));
 }
 
 /** `undefined` if the file has no memory there that could hold the part. */
 export function fitAt(subject: Subject, part: Part, base: bigint): Fit | undefined {
   const { canister, image, linker } = subject;
   const linked = readMemory(image, base, part.size);
-  if (!linked) return undefined;
+  if (!linked || isStrayCopy(subject, part, base)) return undefined;
   if (!part.section.content && part.size > 0 && !segmentAt(image, base)?.writable) return undefined;
   const overlay = new Overlay(canister, image, part, base, linked);
   if (part.section.executable) linker.undoPatches?.(overlay);

@@ -124,7 +124,9 @@ export class References {
     const binding = bindingAt(image, slot);
     if (binding?.kind !== 'address') return binding;
     if (use === 'slot') return exactly(binding.address);
-    const isPage = binding.address % PAGE_SLOT_SPAN === 0n;
+    // The first page is 0, which is no pointer unless the loader moves it.
+    const isMoved = image.placement.moves !== 'always' || relocationAt(image, slot) !== undefined;
+    const isPage = isMoved && binding.address % PAGE_SLOT_SPAN === 0n;
     return isPage ? { from: binding.address - PAGE_SLOT_SPAN / 2n, span: PAGE_SLOT_SPAN } : undefined;
   }
 

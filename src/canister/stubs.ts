@@ -228,6 +228,8 @@ export class Stubs {
     const goesOn = (flow: Flow): boolean =>
       flow.kind === 'next' || flow.kind === 'padding' || (flow.kind === 'call' && flow.target === machine.pc);
     let flow = step(machine);
+    // What starts in the padding before a stub would get there too, but no linker aims at that.
+    if (flow.kind === 'padding') return 'code';
     for (let count = 1; goesOn(flow) && count < MAX_STUB_INSTRUCTIONS; count++) flow = step(machine);
     if (!keepsRegisters()) return 'code';
     if (flow.kind === 'opaque' || machine.isApproximate) return 'unclear';

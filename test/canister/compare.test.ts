@@ -72,6 +72,20 @@ describe('a difference', () => {
   });
 
   test.each([
+    ["the file's slot", (_: number, slot: number) => slot],
+    ['the copy of its page in the next segment', (string: number) => string + 0x1000],
+  ])('is found where a reference to a string leads to %s', (_, choose) => {
+    // Offsets are addresses in this file, as far as its constants.
+    const app = bytesIn('x64', 'app');
+    const { ranges, slot } = moduleOf(app, OBJECT);
+    const string = app.indexOf('all is well');
+    let field = ranges[0]!.offset!;
+    while (field + 4 + app.readInt32LE(field) !== string) field++;
+    app.writeInt32LE(choose(string, slot!.offset) - field - 4, field);
+    expect(moduleOf(app, OBJECT).canister?.differences[0]).toMatchObject({ symbol: 'fips_log' });
+  });
+
+  test.each([
     [pathIn('arm64', 'app'), 'it is ELF for aarch64, and the object is ELF for x86_64'],
     [pathIn('macho-x64', 'app'), 'it is Mach-O for x86_64, and the object is ELF for x86_64'],
     [corpusPath('bssl-x64.so.embedded'), "its scheme is boringssl, and the object's is openssl-fips"],

@@ -1,6 +1,8 @@
 import { bits } from '../../arch/values.js';
 import type { Image } from '../../image/image.js';
+import { readMemory } from '../../image/memory.js';
 import { readPointer } from '../../image/pointers.js';
+import { Fields } from '../../io/reader.js';
 import { exactly } from '../known.js';
 import type { Site } from '../site.js';
 import { PPC_PADDING, REL14, REL24 } from './ppc.js';
@@ -30,8 +32,10 @@ const OPCODES = { addic: 12, addi: 14, addis: 15, ld: 58 };
 const TOC_REGISTER = 2;
 const RA_MASK = 0x001f0000;
 const OPCODE_MASK = 0xfc000000;
-/** `ld r2,40(r1)` and `ld r2,24(r1)`. */
-const RESTORE_TOC = { v1: 0xe8410028, v2: 0xe8410018 };
+/** `ld r2,0(r1)` and `std r2,0(r1)`, and the offset that each ABI gives them. */
+const [LOAD_TOC, STORE_TOC] = [0xe8410000, 0xf8410000];
+const TOC_SAVE_SLOTS = { v1: 40, v2: 24 };
+const STUB_HEAD_SIZE = 8;
 /** `addis r2,r12,0` and `lis r2,0`. */
 const TOC_SETUP = { relative: 0x3c4c, absolute: 0x3c40 };
 const R_PPC64_ADDR64 = 38;
@@ -56,14 +60,18 @@ function pointerIn(site: Site, name: string): Required<Pick<Reading, 'symbol' | 
   return { symbol: canister.resolve(fixup.symbol), addend: fixup.addend ?? 0n };
 }
 
+/** Whether an instruction is among the first few at an address. */
+function startsWith(image: Image, address: bigint, instruction: number): boolean {
+  const bytes = readMemory(image, address, STUB_HEAD_SIZE);
+  return bytes !== undefined && new Fields(bytes, image.layout, 'a stub').int32s().includes(instruction | 0);
+}
+
 /** After a call through a stub, the `nop` restores the TOC pointer. Any other call enters past its set-up. */
 function call(site: Site): Outcome {
   const reading = branch(REL24)(site);
-  const { base, part } = site.overlay;
-  const restore = site.image.usesFunctionDescriptors ? RESTORE_TOC.v1 : RESTORE_TOC.v2;
-  const restores = site.before(4) === NOP && site.after(4) === restore;
-  const distance = reading.known.from - base;
-  if (restores && (distance < 0n || distance >= part.size)) site.accept(4, 4);
+  const saveSlot = site.image.usesFunctionDescriptors ? TOC_SAVE_SLOTS.v1 : TOC_SAVE_SLOTS.v2;
+  const restores = site.before(4) === NOP && site.after(4) === LOAD_TOC + saveSlot;
+  if (restores && startsWith(site.image, reading.known.from, STORE_TOC + saveSlot)) site.accept(4, 4);
   const entry = restores ? 0 : (site.symbol.localEntry ?? 0);
   return { ...reading, addend: reading.addend + BigInt(entry), ...pointerIn(site, '.opd') };
 }
