@@ -6,7 +6,7 @@ import type { ByteSource } from '../../io/source.js';
 import { withBinary, type Binary } from '../../analysis/open.js';
 import type { Input, Options } from '../../analysis/options.js';
 import * as objects from '../diff-object.js'; // deferred
-import { compareModules } from './modules.js';
+import * as comparison from './modules.js'; // deferred
 import type { DiffReport, ModuleDiff, ModuleDiffStatus, Pair } from './report.js';
 
 export interface DiffOptions extends Omit<Options, 'symbols' | 'map'> {
@@ -60,11 +60,11 @@ function compareAll({ a, b }: Pair<Side>, maxRuns: number): ModuleDiff[] {
     const { scheme, arch } = left.report;
     const right = [...unpaired].find(({ report }) => report.scheme === scheme && report.arch === arch);
     if (right) unpaired.delete(right);
-    return compareModules(left, { a: left, b: right }, maxRuns);
+    return comparison.compareModules(left, { a: left, b: right }, maxRuns);
   });
   return [
     ...paired,
-    ...[...unpaired].map((right) => compareModules(right, { a: undefined, b: right }, maxRuns)),
+    ...[...unpaired].map((right) => comparison.compareModules(right, { a: undefined, b: right }, maxRuns)),
   ];
 }
 
