@@ -4,6 +4,7 @@ import { hasScanner } from '../../arch/sites/index.js';
 import { functionsReferring, surveyFunction, type FunctionFacts } from '../../arch/survey.js';
 import type { AddressRange, Image } from '../../image/image.js';
 import { contains, lengthOf, overlaps, spanAt } from '../../image/memory.js';
+import { MARKER_LENGTH } from './constants.js';
 import type { Layout } from './layout.js';
 import { rangeOf } from './message.js';
 import { callsAny } from './self-test.js';
@@ -29,7 +30,11 @@ type Known = Pick<Layout, 'selfTest' | 'text' | 'starter'> & Partial<Pick<Layout
 
 /** The text, or where the self-test has escaped from that, the code round it. */
 function moduleCode(selfTest: FunctionFacts, { text }: Known): AddressRange {
-  if (text && contains(rangeOf('text', text), selfTest.start)) return rangeOf('text', text);
+  if (text && contains(rangeOf('text', text), selfTest.start)) {
+    // MSVC's marker reads as branches, which would join the first functions into one.
+    const skipped = text.start.foundBy === 'marker' ? BigInt(MARKER_LENGTH) : 0n;
+    return { start: text.start.address + skipped, end: text.end.address };
+  }
   return { start: selfTest.start - BigInt(NEIGHBOURHOOD), end: selfTest.end + BigInt(NEIGHBOURHOOD) };
 }
 
