@@ -87,7 +87,8 @@ export class Outside {
     const { image } = placement.subject;
     this.image = image;
     this.imports = lazy(() => {
-      const names = new Set<string>();
+      // mold marks an import as an indirect function if its definition is one, and its relocation then shows no kind.
+      const names = new Set(image.loader.imports().map(({ name }) => plainName(image, name)));
       for (const { kind, symbol } of image.relocations())
         if (kind === 'import' && symbol) names.add(plainName(image, symbol));
       return names;
@@ -103,7 +104,8 @@ export class Outside {
     );
     for (const [name, group] of groups) {
       const open = group.filter((lead) => !this.judgeByName(lead, defined.get(name) ?? []));
-      if (open.length > 0) this.judgeByAgreement(open);
+      if (open.length === group.length) this.judgeByAgreement(open);
+      else for (const lead of open) this.complain(lead, `not to ${name}`);
     }
     for (const sharers of this.unnamed.values()) this.doubtSharers(sharers);
     return [...this.unnamed.values()]

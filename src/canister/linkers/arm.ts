@@ -63,7 +63,10 @@ function thumbBranch(word: number, at: bigint): Branch | undefined {
 /** A linker turns `bl` into `blx` and back, as the target needs, and changes nothing else. */
 function branchAt(site: Site, isThumb: boolean): Outcome {
   const [decode, order] = isThumb ? [thumbBranch, 'halves' as const] : [armBranch, 'native' as const];
-  const [before, after] = [site.before(0, 4, order), site.after(0, 4, order)].map((word) =>
+  const inObject = site.before(0, 4, order);
+  // Apple's `ld -r` leaves the unused low bit set in a `blx` to an undefined symbol.
+  const hasSpareBit = isThumb && site.fixup.bias !== undefined && bits(inObject, 15, 12) === 0xe;
+  const [before, after] = [hasSpareBit ? inObject & ~1 : inObject, site.after(0, 4, order)].map((word) =>
     decode(word, site.address),
   );
   if (!before) return 'unknown';
