@@ -63,6 +63,23 @@ describe('a difference', () => {
     ]);
   });
 
+  test('is found in the only call to an import that is marked as an indirect function, as mold does', () => {
+    const app = bytesIn('x64', 'app');
+    const undefinedFunction = Buffer.concat([Buffer.of(0x12)], 20);
+    for (let at = app.indexOf(undefinedFunction); at >= 0; at = app.indexOf(undefinedFunction, at + 1))
+      app[at] = 0x1a;
+    expect(moduleOf(app, OBJECT).canister?.status).toBe('match');
+    const { content, fixups } = readCanister(OBJECT)[0].sectionNamed('.text')!;
+    const spare = 'spare bytes among hashed code';
+    const field =
+      app.indexOf(spare) -
+      content!.indexOf(spare) +
+      fixups.find(({ symbol }) => symbol.name === '_exit')!.offset;
+    const entryPoint = app.readUInt32LE(0x18);
+    app.writeInt32LE(entryPoint - field - 4, field);
+    expect(moduleOf(app, OBJECT).canister?.differences[0]?.message).toContain('not to _exit');
+  });
+
   test('is found in a string that is not hashed', () => {
     const app = bytesIn('x64', 'app');
     app.write('ALL', app.indexOf('all is well'));
