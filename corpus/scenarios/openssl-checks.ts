@@ -49,6 +49,21 @@ const constructorReplaced: Scenario = {
   },
 };
 
+/** The start-up code is the first in its segment, so a program header holds its address too. */
+const staticConstructorReplaced: Scenario = {
+  name: 'constructor-replaced-static',
+  async build(workshop) {
+    const program: Program = { ...PROBE, type: 'static' };
+    await buildSealed(workshop, program);
+    const names = await Names.of(workshop, program);
+    const bytes = workshop.read('app');
+    bytes.writeBigUInt64LE(names.address('FIPS_module_version_text'), names.offset('__init_array_start'));
+    workshop.write('app', bytes);
+    workshop.note('point .init_array at FIPS_module_version_text');
+    return { verdicts: await observeBoth(workshop, program, { file: 'app', ...NOT_FED }) };
+  },
+};
+
 function constructorMissing(target: Program['target'], type: Program['type'], wide = true): Scenario {
   return {
     name: `constructor-missing-${target}-${type}`,
@@ -209,6 +224,7 @@ const ownFile: Scenario = {
 
 export const scenarios: Scenario[] = [
   constructorReplaced,
+  staticConstructorReplaced,
   constructorMissing('elf-x64', 'shared', false),
   constructorMissing('elf-thumb', 'pie', false),
   constructorMissing('elf-x64', 'static'),

@@ -1,6 +1,6 @@
 import { isFunctionPointer } from '../image/function-tables.js';
 import type { AddressRange, Image } from '../image/image.js';
-import { contains, lengthOf, memoryWindows, readMemory, spanAt, take } from '../image/memory.js';
+import { contains, lengthOf, memoryWindows, readMemory, segmentAt, spanAt, take } from '../image/memory.js';
 import { readPointer } from '../image/pointers.js';
 import { Fields } from '../io/reader.js';
 import { entryOf, isaOf, machineAt } from './cpus.js';
@@ -15,6 +15,7 @@ const MAX_ENTRY_DISTANCE = 0x1000;
 /** A caller of this size may be a wrapper or a stub, which something must reach in turn. */
 const MAX_WRAPPER_SIZE = 96;
 const MAX_PATH_STEPS = 2048;
+const MAX_HEADERS_SIZE = 4096n;
 const MAX_DEPTH = 4;
 const MAX_CALLERS = 16;
 const MAX_POINTERS = 16;
@@ -35,6 +36,13 @@ function addressesIn({ start, end }: AddressRange, step: number): bigint[] {
   );
 }
 
+/** The loaded headers hold the address of each segment, and so that of the function that comes first in it. */
+function isInHeaders(image: Image, cell: bigint, target: bigint): boolean {
+  const segment = segmentAt(image, cell);
+  if (segment?.offset !== 0 || segment.writable || cell - segment.start >= MAX_HEADERS_SIZE) return false;
+  return [...image.segments, ...image.sections].some(({ start }) => start === target);
+}
+
 /** The words that hold an address in `range` once the image is loaded, or with descriptors that of its descriptor. */
 function pointersInto(image: Image, range: AddressRange): bigint[] {
   const found = new Set<bigint>();
@@ -53,7 +61,9 @@ function pointersInto(image: Image, range: AddressRange): bigint[] {
       at += 4
     ) {
       if ((view.getInt32(at + lowAt, littleEndian) - low) >>> 0 >= length) continue;
-      if (contains(range, readPointer(image, address + BigInt(at)) ?? -1n)) found.add(address + BigInt(at));
+      const cell = address + BigInt(at);
+      const target = readPointer(image, cell) ?? -1n;
+      if (contains(range, target) && !isInHeaders(image, cell, target)) found.add(cell);
     }
   }
   return [...found];
