@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import Module from 'node:module';
-import { dirname, isAbsolute, join } from 'node:path';
+import { Module } from 'node:module';
+import { basename, dirname, isAbsolute, join, sep } from 'node:path';
 import { Script } from 'node:vm';
 
 /**
@@ -13,7 +13,7 @@ import { Script } from 'node:vm';
 const CHECKSUM_SIZE = 32;
 const GROUP_OR_OTHERS_WRITE = 0o022;
 
-const { enableCompileCache } = Module as { enableCompileCache?: (folder: string) => unknown };
+const { enableCompileCache } = Module as unknown as { enableCompileCache?: (folder: string) => unknown };
 
 function attempt<T>(action: () => T): T | undefined {
   try {
@@ -66,31 +66,53 @@ function writeBytecode(path: string, source: Buffer, bytecode: Buffer): void {
   }
 }
 
-function loadWithOwnCache(file: string, cache: string, load: NodeJS.Require): unknown {
-  const source = readFileSync(file);
-  const cachedData = attempt(() => readBytecode(cache, source));
-  const script = new Script(`(function (module, require, __dirname) {${source}\n})`, {
-    filename: file,
-    cachedData,
-  });
-  if (!cachedData || script.cachedDataRejected) {
-    // By the end of a run, V8 has compiled the functions that such a run needs.
-    process.on(
-      'exit',
-      (status) => status === 0 && attempt(() => writeBytecode(cache, source, script.createCachedData())),
-    );
+/** Compiles every function, so that the cache suits whatever a later run needs. */
+function compileWhole(compile: () => Script, load: NodeJS.Require): Script {
+  const { setFlagsFromString } = load('node:v8') as typeof import('node:v8');
+  setFlagsFromString('--no-lazy');
+  try {
+    return compile();
+  } finally {
+    setFlagsFromString('--lazy');
   }
-  const module = { exports: {} };
-  script.runInThisContext()(module, load, dirname(file));
-  return module.exports;
 }
 
-/** Loads a CommonJS bundle. Runs that do the same `job` need the same functions, and share a cache. */
+function scriptOf(file: string, cache: string, load: NodeJS.Require): Script {
+  const source = readFileSync(file);
+  const cachedData = attempt(() => readBytecode(cache, source));
+  const text = `(function (exports, require, __dirname) {${source}\n})`;
+  const cached = cachedData && new Script(text, { filename: file, cachedData });
+  if (cached && !cached.cachedDataRejected) return cached;
+  const script = compileWhole(() => new Script(text, { filename: file }), load);
+  attempt(() => writeBytecode(cache, source, script.createCachedData()));
+  return script;
+}
+
+/** A `require` for our own files, which import no cycle and only add to `exports`. */
+function ownRequire(cacheFolder: string, load: NodeJS.Require): (file: string) => unknown {
+  const loaded = new Map<string, object>();
+  return function loadFile(file) {
+    const known = loaded.get(file);
+    if (known) return known;
+    const [exports, home] = [{}, dirname(file)];
+    loaded.set(file, exports);
+    const script = scriptOf(
+      file,
+      `${cacheFolder}${sep}${basename(file)}.${process.version}-${process.arch}`,
+      load,
+    );
+    const require = (name: string): unknown =>
+      name.startsWith('.') ? loadFile(join(home, name)) : load(name);
+    script.runInThisContext()(exports, require, home);
+    return exports;
+  };
+}
+
+/** Loads a file of dist/, and the parts that it asks for. */
 export function loadCached(file: string, job: string, load: NodeJS.Require): unknown {
   const folder = attempt(cacheFolder);
   if (folder === undefined) return load(file);
-  if (!enableCompileCache)
-    return loadWithOwnCache(file, join(folder, `${job}-${process.version}-${process.arch}`), load);
+  if (!enableCompileCache) return ownRequire(folder, load)(file);
   enableCompileCache(join(folder, job));
   return load(file);
 }

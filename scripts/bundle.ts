@@ -7,6 +7,7 @@ import { COMMANDS } from '../cli/commands/index.js';
 import { PROGRAMS } from '../cli/programs.js';
 import { licenceComment } from './licences.js';
 import { inlinedWasm } from './inlined-wasm.js';
+import { buildParts } from './parts.js';
 import { builtinsByImport, commonJsYargs, deferredImports } from './plugins.js';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
@@ -50,9 +51,13 @@ async function bundle(
   return { code: outputFiles.map(({ text }) => text).join(''), metafile };
 }
 
-async function buildCommonJs(name: string, entryPoint: string): Promise<void> {
-  const { code } = await bundle(`__dirname + "/${WORKER_NAME}"`, { entryPoints: [entryPoint] });
-  publish(name, code);
+async function buildPackage(): Promise<void> {
+  const entries = {
+    index: 'src/index.ts',
+    programs: 'cli/programs.ts',
+    [WORKER_NAME.replace('.js', '')]: 'src/worker.ts',
+  };
+  for (const [name, code] of await buildParts(ROOT, entries, WORKER_NAME)) publish(name, code);
 }
 
 /**
@@ -91,9 +96,7 @@ async function buildStandalone(): Promise<void> {
 export async function buildBundles(): Promise<void> {
   publish('package.json', '{ "type": "commonjs" }\n');
   const results = await Promise.allSettled([
-    buildCommonJs('index.js', 'src/index.ts'),
-    buildCommonJs(WORKER_NAME, 'src/worker.ts'),
-    buildCommonJs('programs.js', 'cli/programs.ts'),
+    buildPackage(),
     buildForBundlers(),
     ...[...PROGRAMS.keys()].map(buildLauncher),
     buildStandalone(),

@@ -14,13 +14,19 @@ function notices(): string {
   return `/*! zstddec\n\n${zstd.trim()}\n\n---\n\nxz-decompress, under the MIT licence\n${xz}*/\n`;
 }
 
-/** Puts the decoders' WebAssembly in place of the file that takes it out of their packages. */
+export const WASM_CODE_FILE = /compression[/\\]wasm-code\.ts$/;
+
+/** The decoders' WebAssembly, in place of the file that takes it out of their packages. */
+export function inlinedWasmCode(): string {
+  return (
+    notices() +
+    Object.entries(code)
+      .map(([name, value]) => `export const ${name} = '${value}';\n`)
+      .join('')
+  );
+}
+
 export const inlinedWasm: Plugin = {
   name: 'inlined-wasm',
-  setup(builder) {
-    builder.onLoad({ filter: /compression[/\\]wasm-code\.ts$/ }, () => {
-      const values = Object.entries(code).map(([name, value]) => `export const ${name} = '${value}';\n`);
-      return { contents: notices() + values.join('') };
-    });
-  },
+  setup: (builder) => builder.onLoad({ filter: WASM_CODE_FILE }, () => ({ contents: inlinedWasmCode() })),
 };

@@ -30,7 +30,12 @@ export const builtinsByImport: Plugin = {
   },
 };
 
-const DEFERRED_IMPORT = /^import \* as (\w+) from ('[^']+'); \/\/ deferred$/gm;
+export const DEFERRED_IMPORT = /^import \* as (\w+) from ('[^']+'); \/\/ deferred$/gm;
+
+/** What replaces a match, given the expression that loads the file. */
+export function deferredBinding(load: string): string {
+  return `const $1 = /* @__PURE__ */ new Proxy({}, { get: (once, name) => (once.file ??= ${load})[name] });`;
+}
 
 /**
  * Gives `import * as name from './file.js'; // deferred` the meaning of `import defer`, which esbuild cannot
@@ -41,8 +46,7 @@ export const deferredImports: Plugin = {
   setup(builder) {
     builder.onLoad({ filter: /\.ts$/, namespace: 'file' }, async ({ path }) => {
       const source = await readFile(path, 'utf8');
-      const lazily = 'const $1 = new Proxy({}, { get: (_, name) => require($2)[name] });';
-      return { contents: source.replace(DEFERRED_IMPORT, lazily), loader: 'ts' };
+      return { contents: source.replace(DEFERRED_IMPORT, deferredBinding('require($2)')), loader: 'ts' };
     });
   },
 };

@@ -95,10 +95,11 @@ export function withModules<T>(binary: Binary, options: ModuleOptions, use: (fou
     const found: FoundModule[] = [];
     for (const image of binary.images.filter(({ debugOnly }) => !debugOnly)) {
       const symbols = symbolsOf(image);
+      const context = { symbols, linkerMap, hash, place: binary.place, config };
       for (const scheme of schemes) {
-        const { coversWholeFile, find } = SCHEMES[scheme];
+        const { coversWholeFile, mayHold, find } = SCHEMES[scheme];
         if (coversWholeFile && found.some((each) => each.scheme === scheme)) continue;
-        for (const module of find(image, { symbols, linkerMap, hash, place: binary.place, config })) {
+        for (const module of mayHold(image, context) ? find(image, context) : []) {
           // A packed library keeps its exports, which lead to compressed bytes.
           if (module.fileRanges || !isPackedWithUpx(image))
             found.push(withDigest(scheme, image, symbols, module));

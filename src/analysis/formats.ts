@@ -1,28 +1,31 @@
-import { readElf } from '../elf/index.js';
+import * as elf from '../elf/index.js'; // deferred
 import type { Format, Image } from '../image/image.js';
 import { IncorekitError } from '../io/errors.js';
 import type { Reader } from '../io/reader.js';
-import { readMachO } from '../macho/index.js';
-import { readPe } from '../pe/index.js';
-import { readTiCoff } from '../ticoff/index.js';
-import { isAr } from '../tree/formats/ar.js';
-import { readStaticLibrary, type Images } from './static-library.js';
+import * as macho from '../macho/index.js'; // deferred
+import * as pe from '../pe/index.js'; // deferred
+import * as ticoff from '../ticoff/index.js'; // deferred
+import type { Images } from './static-library.js';
+import * as libraries from './static-library.js'; // deferred
 
 interface Container {
   readonly format: Format;
+  /** Where few first bytes are possible, the others need not load the reader. */
+  readonly firstBytes?: readonly number[];
   /** The file's images, or `undefined` if its first bytes show it to be of another format. */
   read(reader: Reader, magic: Buffer): Image[] | undefined;
 }
 
 const CONTAINERS: readonly Container[] = [
-  { format: 'elf', read: readElf },
-  { format: 'macho', read: readMachO },
-  { format: 'pe', read: readPe },
-  { format: 'ticoff', read: readTiCoff },
+  { format: 'elf', firstBytes: [0x7f], read: (...args) => elf.readElf(...args) },
+  { format: 'macho', firstBytes: [0xca, 0xce, 0xcf, 0xfe], read: (...args) => macho.readMachO(...args) },
+  { format: 'pe', read: (...args) => pe.readPe(...args) },
+  { format: 'ticoff', read: (...args) => ticoff.readTiCoff(...args) },
 ];
 
 /** Enough for each format to recognise its own. Shorter files are padded with zeros. */
 const MAGIC_SIZE = 64;
+const ARCHIVE = '!<arch>\n';
 const THIN_ARCHIVE = '!<thin>\n';
 const DEBIAN_PACKAGE = '!<arch>\ndebian-binary';
 
@@ -34,8 +37,8 @@ function magicOf(reader: Reader): Buffer {
 
 function readContainer(reader: Reader): Images | undefined {
   const magic = magicOf(reader);
-  for (const { format, read } of CONTAINERS) {
-    const images = read(reader, magic);
+  for (const { format, firstBytes, read } of CONTAINERS) {
+    const images = firstBytes?.includes(magic.readUInt8(0)) !== false && read(reader, magic);
     if (images) return { format, images };
   }
   return undefined;
@@ -52,10 +55,10 @@ export function readImages(reader: Reader): Images {
   const start = magic.toString('latin1');
   if (start.startsWith(THIN_ARCHIVE))
     throw unreadArchive('that only names its members', 'the objects that `ar t` lists');
-  if (!isAr(magic) || start.startsWith(DEBIAN_PACKAGE)) {
+  if (!start.startsWith(ARCHIVE) || start.startsWith(DEBIAN_PACKAGE)) {
     throw new IncorekitError('unknown-format', 'is not an ELF, Mach-O or PE file');
   }
-  const library = readStaticLibrary(reader, readContainer);
+  const library = libraries.readStaticLibrary(reader, readContainer);
   if (library) return library;
   throw unreadArchive('with no ELF, Mach-O or COFF object', 'the program or library that is linked from it');
 }

@@ -1,30 +1,30 @@
 import type { Cpu, Image } from '../image/image.js';
 import { readPointer } from '../image/pointers.js';
-import { AARCH64 } from './decoders/aarch64.js';
+import * as aarch64 from './decoders/aarch64.js'; // deferred
 import { AddressSpace } from './address-space.js';
-import { ARM } from './decoders/arm.js';
+import * as arm from './decoders/arm.js'; // deferred
 import { Machine, type Decoder } from './machine.js';
-import { MIPS } from './decoders/mips.js';
-import { PPC, PPC64 } from './decoders/ppc.js';
-import { RISCV } from './decoders/riscv.js';
-import { S390 } from './decoders/s390.js';
-import { SPARC } from './decoders/sparc.js';
-import { X86, X86_64 } from './decoders/x86.js';
+import * as mips from './decoders/mips.js'; // deferred
+import * as ppc from './decoders/ppc.js'; // deferred
+import * as riscv from './decoders/riscv.js'; // deferred
+import * as s390 from './decoders/s390.js'; // deferred
+import * as sparc from './decoders/sparc.js'; // deferred
+import * as x86 from './decoders/x86.js'; // deferred
 
-const ISAS: Partial<Record<Cpu, Decoder>> = {
-  aarch64: AARCH64,
-  arm: ARM,
-  mips: MIPS,
-  ppc: PPC,
-  riscv: RISCV,
-  s390: S390,
-  sparc: SPARC,
-  x86: X86,
-  x86_64: X86_64,
+const ISAS: Partial<Record<Cpu, (isWide: boolean) => Decoder>> = {
+  aarch64: () => aarch64.AARCH64,
+  arm: () => arm.ARM,
+  mips: () => mips.MIPS,
+  ppc: (isWide) => (isWide ? ppc.PPC64 : ppc.PPC),
+  riscv: () => riscv.RISCV,
+  s390: () => s390.S390,
+  sparc: () => sparc.SPARC,
+  x86: () => x86.X86,
+  x86_64: () => x86.X86_64,
 };
 
 export function isaOf({ cpu, layout }: Image): Decoder | undefined {
-  return cpu === 'ppc' && layout.wordSize === 8 ? PPC64 : ISAS[cpu];
+  return ISAS[cpu]?.(layout.wordSize === 8);
 }
 
 /** Where a function starts, and what its callers hold in the register that points at the image's tables. */

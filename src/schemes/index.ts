@@ -8,24 +8,24 @@ import { libgcrypt } from './libgcrypt/index.js';
 import type { Scheme } from './module.js';
 import { nss } from './nss/index.js';
 import { opensslFips } from './openssl-fips/index.js';
+import { opensslProvider } from './openssl-provider/index.js';
 import { symcrypt } from './symcrypt/index.js';
 import { wolfcrypt } from './wolfcrypt/index.js';
-import { opensslProvider } from './openssl-provider/index.js';
 
 /** Every scheme, in the order of the reports. Names, types and help derive from this table. */
 export const SCHEMES = {
   'openssl-fips': opensslFips,
   boringssl,
   go,
-  corecrypto,
-  'android-kernel': androidKernel,
-  wolfcrypt,
-  symcrypt,
   'openssl-provider': opensslProvider,
   fipscheck,
   libgcrypt,
   gnutls,
   nss,
+  wolfcrypt,
+  symcrypt,
+  corecrypto,
+  'android-kernel': androidKernel,
 } satisfies Record<string, Scheme>;
 
 /** Its result is typed by the names alone, which keeps the schemes themselves out of the public types. */

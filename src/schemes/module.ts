@@ -159,5 +159,7 @@ export interface SchemeOptions {
 export interface Scheme {
   /** Its check covers the file and not a slice, so a fat file has one module. */
   readonly coversWholeFile?: boolean;
+  /** Cheap, and never false for an image with a module. The rest of a scheme is loaded only if it is true. */
+  mayHold(image: Image, options: SchemeOptions): boolean;
   find(image: Image, options: SchemeOptions): Module[];
 }

@@ -59,9 +59,7 @@ const CHECKERS = {
 function holdsOpensslCheck(image: Image): boolean {
   if (!isOldLibcrypto(image)) return false;
   const file = fileOf(image);
-  return (
-    knownKeysIn(file).length > 0 || (holds(file, FORCE_FIPS) && image.loader.imports(['dladdr']).length > 0)
-  );
+  return knownKeysIn(file).length > 0 || holds(file, FORCE_FIPS);
 }
 
 function callsLibfipscheck({ loader }: Image): boolean {

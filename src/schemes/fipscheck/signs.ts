@@ -1,12 +1,17 @@
 import type { Image } from '../../image/image.js';
 import type { SchemeOptions } from '../module.js';
-import { isElfLibrary } from '../side-files/library-signs.js';
+import { hasExport, isElfLibrary } from '../side-files/library-signs.js';
 import { nameOf, placeIfAny, sonameOf } from '../side-files/lookup.js';
 import { hasKernelSideFile } from './kernel.js';
 import { sideFilePaths } from './places.js';
 
+/** One that checks its file finds that with `dladdr`, and does not hold the FIPS Object Module. */
 export function isOldLibcrypto(image: Image): boolean {
-  return isElfLibrary(image, { name: /crypto/, needs: /^libz[-.]/, exported: 'FIPS_mode_set' });
+  return (
+    isElfLibrary(image, { name: /crypto/, needs: /^libz[-.]/, exported: 'FIPS_mode_set' }) &&
+    !hasExport(image, 'FIPS_incore_fingerprint') &&
+    image.loader.imports(['dladdr']).length > 0
+  );
 }
 
 /** Whether the file is, or needs, a library through which programs check themselves. */

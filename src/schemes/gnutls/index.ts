@@ -1,36 +1,6 @@
-import type { Image } from '../../image/image.js';
-import type { Place } from '../../tree/tree.js';
-import type { Module, Scheme } from '../module.js';
-import { renamedLibrary } from '../side-files/findings.js';
-import { NO_NEIGHBOURS } from '../side-files/lookup.js';
-import { fileOf, holds, textsFrom } from '../side-files/text.js';
-import { unproven, wholeFile, withCause } from '../side-files/whole-file.js';
-import { hexForm } from './hex-form.js';
-import { iniForm } from './ini-form.js';
-import { chooseKey } from './key.js';
-import { builtInName } from './libraries.js';
+import type { Scheme } from '../module.js';
+import * as search from './find.js'; // deferred
 import { mayHold } from './signs.js';
 
-/** Whether this scheme reports the file, so that its `.hmac` is no other scheme's. */
-export function holdsGnutlsCheck(image: Image): boolean {
-  return mayHold(image) && holds(fileOf(image), 'GNUTLS_FORCE_FIPS_MODE');
-}
-
-function formOf(image: Image, place: Place | undefined): Module {
-  if (!place)
-    return { ...unproven(wholeFile(image), NO_NEIGHBOURS), recipe: chooseKey(image, undefined)?.recipe };
-  return holds(fileOf(image), 'format-version') ? iniForm(image, place) : hexForm(image, place);
-}
-
 /** GnuTLS, if it was configured with `--enable-fips140-mode`. */
-export const gnutls: Scheme = {
-  coversWholeFile: true,
-  find(image, { place }) {
-    if (!holdsGnutlsCheck(image)) return [];
-    const module = withCause(image, formOf(image, place()));
-    const [banner] = textsFrom(fileOf(image), 'Enabled GnuTLS ', /^Enabled GnuTLS (\d[\d.]*\d)/);
-    const [soname = '', original] = [image.loader.libraryName(), builtInName(image, 'gnutls')];
-    const renamed = original === undefined || original === soname ? [] : [renamedLibrary(soname, original)];
-    return [{ ...module, version: banner?.[1], findings: [...module.findings, ...renamed] }];
-  },
-};
+export const gnutls: Scheme = { coversWholeFile: true, mayHold, find: (...args) => search.find(...args) };

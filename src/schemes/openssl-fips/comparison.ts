@@ -9,7 +9,8 @@ import type { Layout } from './layout.js';
 import type { StartUp } from './readers.js';
 import { callsAny, keyUsedBy, uses, usesBoth, usesEndMarker } from './self-test.js';
 import type { Storage } from './slot.js';
-import { isAuthenticationHash, type Reader } from './start-up.js';
+import { isAuthenticationHash } from './slot-text.js';
+import { type Reader } from './start-up.js';
 
 /** Works out what the check compares the self-test's digest with. */
 

@@ -4,7 +4,7 @@ import { computeDigest, isComputable } from '../recipe.js';
 import type { Edges, Located } from './evidence.js';
 import { findEndMarkers, findTextMarkers, hasKeyBetween, markedRodata, sectionSpan } from './markers.js';
 import { hashedRangesOf, recipeOf } from './message.js';
-import { looksLikeSlot } from './start-up.js';
+import { looksLikeSlot } from './slot-text.js';
 import { findModuleSymbols } from './symbols.js';
 import { findNamedText } from './text.js';
 

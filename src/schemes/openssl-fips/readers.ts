@@ -7,7 +7,8 @@ import { hasText } from '../content.js';
 import { HEX_LENGTH, PLACEHOLDER, PREMAIN_MESSAGE } from './constants.js';
 import type { Layout } from './layout.js';
 import { uses } from './self-test.js';
-import { bytesReadBy, looksLikeSlot, type Reader } from './start-up.js';
+import { looksLikeSlot } from './slot-text.js';
+import { bytesReadBy, type Reader } from './start-up.js';
 
 /** Searches for the code that reads the hex slot, where no table of initialisers led to it. */
 

@@ -10,7 +10,8 @@ import { sectionSpan } from './markers.js';
 import { isUntouched } from './signature.js';
 import type { Layout } from './layout.js';
 import { dealsWithModule, type StartUp } from './readers.js';
-import { bytesReadBy, looksLikeSlot } from './start-up.js';
+import { looksLikeSlot } from './slot-text.js';
+import { bytesReadBy } from './start-up.js';
 
 /** Where the digest is stored, and so what the program will compare its own with. */
 

@@ -3,9 +3,8 @@ import { calleeOf } from '../../arch/evaluate.js';
 import { surveyFunction, type FunctionFacts, type Reference } from '../../arch/survey.js';
 import type { Image } from '../../image/image.js';
 import type { Initializer } from '../../image/loader.js';
-import { lengthOf, readMemory, segmentAt } from '../../image/memory.js';
-import { AUTHENTICATION_HASHES, HEX_LENGTH, PLACEHOLDER } from './constants.js';
-import { MAX_DAMAGED_BYTES, resembles } from './evidence.js';
+import { lengthOf, segmentAt } from '../../image/memory.js';
+import { looksLikeSlot } from './slot-text.js';
 import type { ModuleSymbols } from './symbols.js';
 
 /** Finds `FINGERPRINT_premain` among the functions that run before `main`. */
@@ -24,20 +23,6 @@ export interface Reader {
   readonly read: Reference;
   /** The name of its table, if only a section header locates that. */
   readonly tableSection?: string | undefined;
-}
-
-const startsAsPasswordHash = (text: string): boolean =>
-  AUTHENTICATION_HASHES.some((start) => text.startsWith(start));
-
-export function isAuthenticationHash(image: Image, address: bigint): boolean {
-  return startsAsPasswordHash(readMemory(image, address, HEX_LENGTH)?.toString('latin1') ?? '');
-}
-
-export function looksLikeSlot(image: Image, address: bigint): boolean {
-  const text = readMemory(image, address, HEX_LENGTH)?.toString('latin1');
-  if (text === undefined || startsAsPasswordHash(text)) return false;
-  const isHex = !text.includes('\0') && text.replace(/[0-9a-f]/gi, '').length <= MAX_DAMAGED_BYTES;
-  return isHex || resembles(image, address, Buffer.from(PLACEHOLDER));
 }
 
 export function bytesReadBy({ references }: FunctionFacts): Reference[] {

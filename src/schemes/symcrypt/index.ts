@@ -1,27 +1,6 @@
-import type { Image } from '../../image/image.js';
-import type { Module, Scheme, SchemeOptions } from '../module.js';
-import { judge } from './judge.js';
-import { disagreement, locate, namedVariables } from './locate.js';
+import type { Scheme } from '../module.js';
+import * as search from './find.js'; // deferred
 import { mayHold } from './signs.js';
-import { readTables } from './tables.js';
-
-const UNREAD =
-  "the library has SymCrypt's integrity variables, but no code in it uses them as SymCrypt's self-test does; " +
-  'the test is changed, damaged or left out of the link, so build the library again';
-
-function find(image: Image, { symbols }: SchemeOptions): Module[] {
-  if (!mayHold(image)) return [];
-  const tables = readTables(image);
-  const named = namedVariables(symbols);
-  const located = locate(image, tables, named);
-  if (located === 'none') return [];
-  if (located === 'unread')
-    return [{ ranges: [], expectation: { state: 'unknown' }, missing: UNREAD, findings: [] }];
-  const module = judge(image, tables, located);
-  return [
-    { ...module, findings: [...module.findings, ...disagreement(named, located, module.slot?.address)] },
-  ];
-}
 
 /** The check of SymCrypt's shared library for Linux, which hashes its whole image up to its variables. */
-export const symcrypt: Scheme = { find };
+export const symcrypt: Scheme = { mayHold, find: (...args) => search.find(...args) };
