@@ -109,7 +109,8 @@ export async function buildParts(
       })),
     },
     chunkFileNames: ({ name, facadeModuleId, moduleIds }) => {
-      const isShared = SHARED_PARTS.some(([shared]) => shared === name);
+      const isShared =
+        !facadeModuleId?.includes(`${sep}cli${sep}`) && SHARED_PARTS.some(([shared]) => shared === name);
       return `lib/${isShared ? name : partName(root, facadeModuleId ?? moduleIds.at(-1) ?? '') || 'library'}.js`;
     },
   });

@@ -35,7 +35,7 @@ function cacheFiles(home: string): string[] {
 test('is made once, and made anew when it is cut short or damaged', () => {
   const home = tempFolder();
   expect(verifyWith(home)).toEqual(OK);
-  const [path] = cacheFiles(home) as [string];
+  const [path] = cacheFiles(home).sort((a, b) => statSync(b).size - statSync(a).size) as [string];
   const { ino } = statSync(path);
   expect(verifyWith(home)).toEqual(OK);
   expect(statSync(path).ino).toBe(ino);
@@ -54,12 +54,12 @@ test('is made once, and made anew when it is cut short or damaged', () => {
 
 test('never wins over a changed source of the same length', () => {
   const [home, dist] = [tempFolder(), tempFolder()];
-  for (const name of ['bin', 'programs.js', 'package.json'])
+  for (const name of ['bin', 'lib', 'programs.js', 'package.json'])
     cpSync(join(ROOT, 'dist', name), join(dist, name), { recursive: true });
   const run = () =>
     verifyWith(home, { NODE_PATH: join(ROOT, 'node_modules') }, join(dist, 'bin/incorekit.js'));
   expect(run()).toEqual(OK);
-  const source = join(dist, 'programs.js');
+  const source = join(dist, 'lib/commands-verify.js');
   writeFileSync(source, readFileSync(source, 'utf8').replaceAll('}: OK`', '}: ok`'));
   expect(run().stdout).toBe(`${FILE}: ok\n`);
 });

@@ -95,9 +95,10 @@ describe('--sarif', () => {
       ['unpatched', 'error', 'file:///lib/a%20b.so'],
       ['not-embedded', 'note', 'file:///lib/a%20b.so'],
       ['relocation-in-range', 'error', 'file:///lib/a%20b.so'],
+      ['interposable', 'note', 'file:///lib/a%20b.so'],
       ['unexamined', 'warning', 'fs.img'],
     ]);
-    expect(results![4]!.message.text).toBe(String.raw`\[click\](https://example.org) {{0}} \\x1b\[2J`);
+    expect(results!.at(-1)!.message.text).toBe(String.raw`\[click\](https://example.org) {{0}} \\x1b\[2J`);
     expect(artifacts).toHaveLength(3);
   });
 

@@ -15,9 +15,18 @@ function withAnyWording(reports: unknown) {
   );
 }
 
+/** An `info` fails nothing, so a later release may add a kind. */
+function withoutNewNotes(reports: unknown) {
+  const isNew = ({ code, severity }) =>
+    severity === 'info' && !JSON.stringify(RECORDED).includes(`"${code}"`);
+  return JSON.parse(JSON.stringify(reports), (key, value) =>
+    key === 'findings' ? value.filter((finding) => !isNew(finding)) : value,
+  );
+}
+
 test.each(RECORDED)('$command prints what it did when released', ({ command, status, reports }) => {
   const today = runProgram('incorekit', command.split(' '), { cwd: corpusPath('') });
-  expect(jsonLines(today.stdout)).toMatchObject(withAnyWording(reports));
+  expect(withoutNewNotes(jsonLines(today.stdout))).toMatchObject(withAnyWording(reports));
   expect(today.status).toBe(status);
   expect([...reports, ...jsonLines(today.stdout)].flatMap(schemaErrors)).toEqual([]);
 });

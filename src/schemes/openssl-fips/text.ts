@@ -11,6 +11,7 @@ import type { ModuleSymbols } from './symbols.js';
 /** A reference point lies in the function that returns it, or in the one just before. */
 const MAX_DISTANCE = 0x200n;
 const MAX_CALLS = 256;
+const MAX_CALLS_BEFORE = 2;
 
 /** What `FIPS_text_start()` or `FIPS_text_end()` returns. */
 export interface TextEdge extends Located {
@@ -95,9 +96,10 @@ function textAround(image: Image, facts: FunctionFacts, rodata: Edges): Text | u
   return isAround ? { start, end } : undefined;
 }
 
-function areCalledInTurn({ calls }: FunctionFacts, first: TextEdge, second: TextEdge): boolean {
+/** Only a thunk or a profiler's hook may come before them. */
+function areCalledFirst({ calls }: FunctionFacts, first: TextEdge, second: TextEdge): boolean {
   const index = calls.findIndex(({ target }) => target === first.functionAddress);
-  return calls[index + 1]?.target === second.functionAddress;
+  return index <= MAX_CALLS_BEFORE && calls[index + 1]?.target === second.functionAddress;
 }
 
 function textOf(image: Image, facts: FunctionFacts, rodata: Edges): Text | undefined {
@@ -109,7 +111,7 @@ function textOf(image: Image, facts: FunctionFacts, rodata: Edges): Text | undef
     real.length > 0 ? real : referencePointsOf(image, { ...facts, calls: facts.calls.slice(0, 2) }, rodata);
   if (!start || !end || others.length > 0) return undefined;
   // With its first call damaged, a sweep may run on into the check, which asks for the start again.
-  const isMisread = end.address < start.address && !areCalledInTurn(facts, start, end);
+  const isMisread = end.address < start.address && !areCalledFirst(facts, start, end);
   return isMisread ? undefined : { start, end };
 }
 
