@@ -1,7 +1,16 @@
 import { createHash } from 'node:crypto';
-import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { Module } from 'node:module';
+import {
+  closeSync,
+  mkdirSync,
+  openSync,
+  readSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename, dirname, isAbsolute, join, sep } from 'node:path';
+import type * as v8 from 'node:v8';
 import { Script } from 'node:vm';
 
 /**
@@ -12,8 +21,11 @@ import { Script } from 'node:vm';
 
 const CHECKSUM_SIZE = 32;
 const GROUP_OR_OTHERS_WRITE = 0o022;
+/** Enough for the largest part, or for its bytecode. */
+const USUAL_SIZE = 512 * 1024;
 
-const { enableCompileCache } = Module as unknown as { enableCompileCache?: (folder: string) => unknown };
+// The same as node:module, which loads the ES module loader and so takes a millisecond.
+const { enableCompileCache } = module.constructor as { enableCompileCache?: (folder: string) => unknown };
 
 function attempt<T>(action: () => T): T | undefined {
   try {
@@ -45,21 +57,38 @@ function cacheFolder(): string | undefined {
   return privateFolder(base) && privateFolder(join(base, 'incorekit'));
 }
 
+let scratch = Buffer.allocUnsafeSlow(USUAL_SIZE);
+
+/** The content is good until the next call. A new buffer for each file would cost more in page faults than the read. */
+function readBriefly(path: string): Buffer {
+  const descriptor = openSync(path, 'r');
+  try {
+    let size = 0;
+    for (let count; (count = readSync(descriptor, scratch, size, scratch.length - size, size)) > 0;) {
+      size += count;
+      if (size === scratch.length) scratch = Buffer.concat([scratch], 2 * size);
+    }
+    return scratch.subarray(0, size);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
 /** V8 checks only the length of the source, and crashes on damaged bytecode. */
-function checksum(source: Buffer, bytecode: Buffer): Buffer {
-  return createHash('sha256').update(source).update(bytecode).digest();
+function checksum(sourceHash: Buffer, bytecode: Buffer): Buffer {
+  return createHash('sha256').update(sourceHash).update(bytecode).digest();
 }
 
-function readBytecode(path: string, source: Buffer): Buffer | undefined {
-  const content = readFileSync(path);
+function readBytecode(path: string, sourceHash: Buffer): Buffer | undefined {
+  const content = readBriefly(path);
   const bytecode = content.subarray(CHECKSUM_SIZE);
-  return checksum(source, bytecode).equals(content.subarray(0, CHECKSUM_SIZE)) ? bytecode : undefined;
+  return checksum(sourceHash, bytecode).equals(content.subarray(0, CHECKSUM_SIZE)) ? bytecode : undefined;
 }
 
-function writeBytecode(path: string, source: Buffer, bytecode: Buffer): void {
+function writeBytecode(path: string, sourceHash: Buffer, bytecode: Buffer): void {
   const temporary = `${path}.${process.pid}`;
   try {
-    writeFileSync(temporary, Buffer.concat([checksum(source, bytecode), bytecode]), { mode: 0o600 });
+    writeFileSync(temporary, Buffer.concat([checksum(sourceHash, bytecode), bytecode]), { mode: 0o600 });
     renameSync(temporary, path);
   } finally {
     rmSync(temporary, { force: true });
@@ -67,24 +96,25 @@ function writeBytecode(path: string, source: Buffer, bytecode: Buffer): void {
 }
 
 /** Compiles every function, so that the cache suits whatever a later run needs. */
-function compileWhole(compile: () => Script, load: NodeJS.Require): Script {
-  const { setFlagsFromString } = load('node:v8') as typeof import('node:v8');
+function compileWhole(text: string, filename: string, load: NodeJS.Require): Script {
+  const { setFlagsFromString } = load('node:v8') as typeof v8;
   setFlagsFromString('--no-lazy');
   try {
-    return compile();
+    return new Script(text, { filename });
   } finally {
     setFlagsFromString('--lazy');
   }
 }
 
-function scriptOf(file: string, cache: string, load: NodeJS.Require): Script {
-  const source = readFileSync(file);
-  const cachedData = attempt(() => readBytecode(cache, source));
-  const text = `(function (exports, require, __dirname) {${source}\n})`;
-  const cached = cachedData && new Script(text, { filename: file, cachedData });
+function scriptOf(filename: string, cache: string, load: NodeJS.Require): Script {
+  const source = readBriefly(filename);
+  const sourceHash = createHash('sha256').update(source).digest();
+  const text = `(function (exports, require, __dirname) {${source.toString()}\n})`;
+  const cachedData = attempt(() => readBytecode(cache, sourceHash));
+  const cached = cachedData && new Script(text, { filename, cachedData });
   if (cached && !cached.cachedDataRejected) return cached;
-  const script = compileWhole(() => new Script(text, { filename: file }), load);
-  attempt(() => writeBytecode(cache, source, script.createCachedData()));
+  const script = compileWhole(text, filename, load);
+  attempt(() => writeBytecode(cache, sourceHash, script.createCachedData()));
   return script;
 }
 

@@ -142,7 +142,11 @@ function countByGnuHash(table: Reader): number {
   const bucketsAt = 16 + header.u32(8) * table.layout.wordSize;
   let last = 0;
   for (const run of table.slice(bucketsAt, 4 * bucketCount, GNU_HASH_TABLE).entries(4, GNU_HASH_TABLE)) {
-    for (let at = 0; at < run.length; at += 4) last = Math.max(last, run.u32(at));
+    const buckets = run.int32s();
+    for (let index = 0; index < buckets.length; index++) {
+      const symbol = (buckets[index] ?? 0) >>> 0;
+      if (symbol > last) last = symbol;
+    }
   }
   if (last < firstHashed) return firstHashed;
   const chainsAt = bucketsAt + 4 * bucketCount;

@@ -121,8 +121,15 @@ export function* memoryChunks(image: Image, range: AddressRange): Generator<Buff
   }
 }
 
+/** Most reads are of a word or a name, for which streaming costs more than the bytes. */
+const SMALL_READ = 1024;
+
 /** A copy of a small run of memory, or `undefined` if any of it is not mapped. */
 export function readMemory(image: Image, address: bigint, length: number): Buffer | undefined {
+  const offset = image.debugOnly || length <= 0 ? undefined : fileOffsetOf(image, address, length);
+  if (offset !== undefined && length <= SMALL_READ) {
+    return Buffer.from(image.reader.bytes(offset - image.reader.base, length, 'a segment'));
+  }
   const range = spanAt(address, length);
   if (!isMapped(image, range)) return undefined;
   const copy = Buffer.allocUnsafeSlow(length);

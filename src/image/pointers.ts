@@ -19,6 +19,8 @@ const indexes = new WeakMap<Image, Index>();
 function rangeToDecode(image: Image, address: bigint, { known, decoded }: Index): AddressRange {
   const around = (size: bigint): AddressRange => spanAt(address - (address % size), Number(size));
   if (known.size > MAX_KEPT_RELOCATIONS) return around(RUN_SIZE);
+  // Mach-O's tables can only be read from their start, and a fixed program's hold nothing but its imports.
+  if (image.format === 'macho' && image.placement.moves === 'never') return { start: 0n, end: 1n << 64n };
   const block = around(BLOCK_SIZE);
   if (decoded.length >= QUICK_LOOKUPS) return block;
   // Position-independent code has no relocations, so one pass answers for all of its literals.

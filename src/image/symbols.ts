@@ -42,6 +42,17 @@ function markedEntries(run: Fields, { entrySize, strings }: EntryTable, marks: U
   return found;
 }
 
+/** There may be thousands, so it makes no bigint. Past 4 GiB it keeps them all, which is allowed. */
+function placesOutside(range: AddressRange, run: Fields, places: number[], addressAt: number): number[] {
+  const [start, end, { view }] = [Number(range.start), Number(range.end), run];
+  const { littleEndian, wordSize } = run.layout;
+  const [lowAt, highAt] = littleEndian ? [addressAt, addressAt + 4] : [addressAt + wordSize - 4, addressAt];
+  return places.filter((at) => {
+    const low = view.getUint32(at + lowAt, littleEndian);
+    return low < start || low >= end || (wordSize === 8 && view.getUint32(at + highAt) !== 0);
+  });
+}
+
 /** With `damage`, for a table that no loader reads: an entry that makes no sense is noted and skipped. */
 export function entrySource(table: EntryTable, damage?: Damage): SymbolSource {
   const { entries, entrySize, strings, addressAt } = table;
@@ -56,8 +67,8 @@ export function entrySource(table: EntryTable, damage?: Damage): SymbolSource {
       if (marks) places = markedEntries(run, table, marks);
       else if (sieve && addressAt !== undefined) places = siftEntries(run, entrySize, addressAt, sieve);
       else places = Array.from({ length: count }, (_, index) => index * entrySize);
+      if (unwanted && addressAt !== undefined) places = placesOutside(unwanted, run, places, addressAt);
       for (const at of places) {
-        if (unwanted && addressAt !== undefined && contains(unwanted, run.word(at + addressAt))) continue;
         let symbol: ImageSymbol | undefined;
         try {
           if (run.u32(at) > strings.size) throw strings.outside(run.u32(at));

@@ -1,5 +1,5 @@
 import type { AddressRange, Image } from '../../image/image.js';
-import { lengthOf, readMemory, segmentAt } from '../../image/memory.js';
+import { fileOffsetOf, lengthOf, readMemory, segmentAt } from '../../image/memory.js';
 import { executableRanges } from '../code.js';
 import { globalPointerOf } from '../cpus.js';
 import { scanAarch64 } from './aarch64.js';
@@ -45,7 +45,11 @@ function codeAt(image: Image, start: bigint, length: number): Buffer | undefined
   const offset = last ? Number(start - last.start) : -1;
   if (last && offset >= 0 && offset + length <= last.bytes.length)
     return last.bytes.subarray(offset, offset + length);
-  const bytes = readMemory(image, start, length);
+  const stored = fileOffsetOf(image, start, length);
+  const bytes =
+    stored === undefined
+      ? readMemory(image, start, length)
+      : image.reader.bytes(stored - image.reader.base, length, 'code');
   if (bytes && length > (last?.bytes.length ?? 0)) lastRead.set(image, { start, bytes });
   return bytes;
 }

@@ -11,6 +11,7 @@ const MAX_VOTES = 64;
 /** From a displacement to the end of its instruction. */
 const MAX_TAIL = 8;
 const MAX_FUNCTION_SIZE = 0x8000;
+const CLUSTER_BITS = 10;
 /** For more, one pass over each byte is quicker than native searches for each target. */
 const MAX_SEARCHED_TARGETS = 8;
 
@@ -78,6 +79,14 @@ function* offsetsOf(bytes: Buffer, needle: Buffer | number): Generator<number> {
   for (let at = bytes.indexOf(needle); at >= 0; at = bytes.indexOf(needle, at + 1)) yield at;
 }
 
+/** A search in a string costs far less for each hit, which pays for the copy when there are thousands. */
+function manyOffsetsOf(bytes: Buffer, needle: Buffer): number[] {
+  const [text, wanted] = [bytes.toString('latin1'), needle.toString('latin1')];
+  const offsets: number[] = [];
+  for (let at = text.indexOf(wanted); at >= 0; at = text.indexOf(wanted, at + 1)) offsets.push(at);
+  return offsets;
+}
+
 function findWord(block: Block, word: number): Iterable<number> {
   const needle = Buffer.alloc(4);
   needle.writeInt32LE(word | 0);
@@ -98,18 +107,29 @@ function findDistances(
   const offset = (target - block.address) | 0;
   const sites: number[] = [];
   const needle = Buffer.alloc(2);
-  for (let top = (offset - bytes.length - MAX_TAIL) >> 16; top <= offset >> 16; top++) {
+  for (let top = (offset - bytes.length - MAX_TAIL) >> 16; top <= (offset + lag) >> 16; top++) {
     const from = Math.max(offset - (top + 1) * 0x10000 - MAX_TAIL, 0);
     const stretch = bytes.subarray(from + 2, Math.max(offset - top * 0x10000 + lag + 4, 0));
     needle.writeUInt16LE(top & 0xffff);
-    for (let at = stretch.indexOf(needle); at >= 0; at = stretch.indexOf(needle, at + 1)) {
+    for (const at of top === 0 || top === -1 ? manyOffsetsOf(stretch, needle) : offsetsOf(stretch, needle)) {
       if (isOrigin(offset - block.code.getInt32(from + at, true), from + at)) sites.push(from + at);
     }
   }
   return sites;
 }
 
-const isEndOfInstruction = (origin: number, at: number): boolean => OPERAND_SIZES.includes(origin - at - 4);
+/** The displacements from the end of an instruction. Targets that lie close together share one search. */
+function findRelative(block: Block, targets: Targets): number[] {
+  const { sorted } = targets;
+  return [...sorted].flatMap((lowest, index) => {
+    if (index > 0 && lowest >>> CLUSTER_BITS === (sorted[index - 1] ?? 0) >>> CLUSTER_BITS) return [];
+    return findDistances(block, lowest, 1 << CLUSTER_BITS, (origin, at) => {
+      const beyond = at + 4 - origin;
+      const isNear = beyond >= -MAX_TAIL && beyond < 1 << CLUSTER_BITS;
+      return isNear && OPERAND_SIZES.some((size) => targets.has(lowest + beyond + size));
+    });
+  });
+}
 
 /** Whether `at` follows a call to the next instruction, or to `mov (%esp), %reg; ret`. */
 function followsOwnAddressRead({ code }: Block, at: number): boolean {
@@ -158,12 +178,11 @@ function scanWithBase(block: Block, targets: Targets, base: number): Hits {
     scanWords(block, targets, { from: 0, to: block.code.byteLength, base }, exact);
     return { exact, near: [] };
   }
-  const found = [...targets.sorted].flatMap((target) => [
+  const absolute = [...targets.sorted].flatMap((target) => [
     ...findWord(block, target),
     ...(base === 0 ? [] : findWord(block, target - base)),
-    ...findDistances(block, target, 0, isEndOfInstruction),
   ]);
-  return { exact: exact.concat(found), near: [] };
+  return { exact: exact.concat(absolute, findRelative(block, targets)), near: [] };
 }
 
 /** x86-64, and 32-bit Windows, which has no position-independent code. */

@@ -1,4 +1,5 @@
-import { functionsReferring } from '../../arch/survey.js';
+import { sitesReferring } from '../../arch/sites/index.js';
+import { functionsReferring, surveyCode } from '../../arch/survey.js';
 import type { Image, SymbolTable } from '../../image/image.js';
 import { fileOffsetOf, readMemory, searchMemory, sectionAt, segmentAt, take } from '../../image/memory.js';
 import { symbolsDisagree } from '../findings.js';
@@ -42,11 +43,12 @@ function isMessage(image: Image, address: bigint): boolean {
  */
 function constantsOfCheck(image: Image): bigint[] {
   const names = take(searchMemory(image, Buffer.from(`${CHECK_NAME}\0`)), MAX_COPIES);
-  const functions = names.length > 0 ? take(functionsReferring(image, names), MAX_COPIES) : [];
-  const used = functions.flatMap(({ references }) => {
-    const sites = references.filter(({ address }) => names.includes(address)).map(({ site }) => site);
-    const [first = 0n, last = 0n] = [sites[0], sites.at(-1)];
-    return references.filter(({ site }) => site > first - CHECK_REACH && site < last + CHECK_REACH);
+  const sites = names.length > 0 ? (sitesReferring(image, names)?.exact ?? []) : [];
+  const firsts = sites.filter((site, index) => site - (sites[index - 1] ?? -CHECK_REACH) >= CHECK_REACH);
+  const used = firsts.slice(0, MAX_COPIES).flatMap((site) => {
+    const functions = [...surveyCode(image, { start: site - CHECK_REACH, end: site + CHECK_REACH })];
+    const references = functions.flatMap((facts) => facts.references);
+    return references.some(({ address }) => names.includes(address)) ? references : [];
   });
   const addresses = [...new Set(used.map(({ address }) => address))];
   return addresses.filter((address) => mayBeSlot(image, address) && !isMessage(image, address));

@@ -78,5 +78,5 @@ export function isNeverRun(image: Image, { text, symbols }: Layout, { facts, sit
   if (isCalled(spanAt(facts.start, NEAREST_CALLER))) return false;
   if (isNamed && image.kind === 'library' && isExported(image.loader.exports, 'check', symbols.check))
     return false;
-  return !isCalled(undefined) && reachOf(image, facts, site) === 'never';
+  return !(range && isCalled(range)) && !isCalled(undefined) && reachOf(image, facts, site) === 'never';
 }
