@@ -17,16 +17,34 @@ export function defineLandmark(landmark: Landmark): Landmark {
   return landmark;
 }
 
+/** A search stops at each place that has its first byte. Programs have these least, of those in landmarks. */
+const RARE_BYTES = [0x1a, 0x2b, 0x5b];
+
+/** The end of a needle, from its rarest byte. */
+function tailOf(needle: Uint8Array): Uint8Array {
+  const starts = RARE_BYTES.map((byte) => needle.indexOf(byte));
+  return needle.subarray(starts.find((at) => at >= 0 && at < needle.length - 1) ?? 0);
+}
+
+function* offsetsOf(bytes: Buffer, needle: Uint8Array, tail: Uint8Array): Generator<number> {
+  const lead = needle.length - tail.length;
+  for (let at = bytes.indexOf(tail, lead), misses = 0; at >= 0; at = bytes.indexOf(tail, at + 1)) {
+    if (bytes.compare(needle, 0, lead, at - lead, at) === 0) yield at - lead;
+    // Data that is full of the tail is searched faster for the whole.
+    else if (++misses > MAX_LANDMARK_HITS) return yield* offsetsOf(bytes, needle, needle);
+  }
+}
+
 function searchAll(image: Image): Map<Landmark, bigint[]> {
-  const searches = LANDMARKS.map((landmark) => ({
-    landmark,
-    needle: landmark(image.layout),
-    hits: [] as bigint[],
-  }));
+  const searches = LANDMARKS.map((landmark) => {
+    const needle = landmark(image.layout);
+    return { landmark, needle, tail: tailOf(needle), hits: [] as bigint[] };
+  });
   const overlap = Math.max(...searches.map(({ needle }) => needle.length)) - 1;
   for (const { address, bytes } of memoryWindows(image, overlap)) {
-    for (const { needle, hits } of searches) {
-      for (let at = -1; hits.length < MAX_LANDMARK_HITS && (at = bytes.indexOf(needle, at + 1)) >= 0;) {
+    for (const { needle, tail, hits } of searches) {
+      for (const at of offsetsOf(bytes, needle, tail)) {
+        if (hits.length === MAX_LANDMARK_HITS) break;
         const hit = address + BigInt(at);
         // A short needle can lie whole in the overlap of two windows.
         if (!hits.includes(hit)) hits.push(hit);

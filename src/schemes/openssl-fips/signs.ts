@@ -8,7 +8,10 @@ import { namedParts } from './symbols.js';
 export const RODATA_END = defineLandmark((layout) => markerBytes('rodataEnd', layout));
 
 export function mayHold(image: Image, { symbols }: Pick<SchemeOptions, 'symbols'>): boolean {
-  const isNamed = (): boolean => namedParts(symbols).some(({ part }) => part === 'rodataStart');
+  // Nearly all files fail the first test, which is one pass over their names and not six.
+  const isNamed = (): boolean =>
+    symbols.find(['FIPS_rodata_start']).length > 0 &&
+    namedParts(symbols).some(({ part }) => part === 'rodataStart');
   if (image.kind === 'object') return isNamed();
   return (
     findLandmark(image, RODATA_END).length > 0 ||
