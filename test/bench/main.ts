@@ -3,6 +3,7 @@ import setup from '../support/global-setup.js';
 import type { Row } from './measure.js';
 import { coreGrowth } from './cores.js';
 import { scanGrowth, scanning } from './folders.js';
+import { archiveGrowth, images } from './images.js';
 import { hashing, largeFiles } from './large-inputs.js';
 import { msincore, shippedFiles, startUp } from './start-up.js';
 
@@ -15,6 +16,8 @@ const GROUPS = new Map([
   ['large-files', largeFiles],
   ['scan', scanning],
   ['scan-growth', scanGrowth],
+  ['images', images],
+  ['archive-growth', archiveGrowth],
   ['core-growth', coreGrowth],
 ]);
 

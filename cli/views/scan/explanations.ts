@@ -35,7 +35,7 @@ export class Explanations {
     const explanations = modules.flatMap(explanationsOf);
     if (unexamined && splitReason(unexamined).remedy) {
       explanations.push({
-        title: `${unexamined.kind} not examined`,
+        title: `not examined (${unexamined.kind})`,
         style: 'yellow',
         paragraphs: [unexamined.reason],
       });
