@@ -13,7 +13,11 @@ export default defineConfig(({ mode }) => {
       WORKER_FILE: JSON.stringify(fileURLToPath(new URL('dist/incorekit-worker.js', import.meta.url))),
     },
     test: {
-      include: [system ? 'test/system/**/*.test.ts' : 'test/**/*.test.ts'],
+      // The property tests run in both, and go on for longer in the second.
+      include: system
+        ? ['test/system/**/*.test.ts', 'test/analysis/properties.test.ts']
+        : ['test/**/*.test.ts'],
+      env: system ? { INCOREKIT_RUNS: process.env.INCOREKIT_RUNS ?? '1500' } : {},
       exclude: system ? [] : ['test/system/**'],
       globalSetup: 'test/support/global-setup.ts',
       // By default one core is left idle, and each file loads the source anew.

@@ -130,7 +130,7 @@ export function readSlice(commands: Commands): Slice {
   const mapped =
     fileType === MH_OBJECT
       ? sectionHeaders.filter(({ loaded }) => loaded).map(sectionAsSegment)
-      : segmentHeaders.filter(({ loaded }) => loaded);
+      : segmentHeaders.filter(({ loaded, name }) => loaded && !(debugOnly && name === '__DWARF'));
   const segments = arrangeSegments(reader, debugOnly ? mapped.map((s) => ({ ...s, fileSize: 0 })) : mapped);
   // A file that is cut short loses its last segment first.
   for (const { name, offset, fileSize, loaded } of debugOnly ? [] : segmentHeaders) {

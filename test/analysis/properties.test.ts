@@ -12,7 +12,7 @@ import { optionsFor } from '../support/reports.js';
 
 const SETTINGS = {
   seed: Number(process.env.INCOREKIT_SEED ?? 140),
-  numRuns: Number(process.env.INCOREKIT_RUNS ?? 1500),
+  numRuns: Number(process.env.INCOREKIT_RUNS ?? 300),
 };
 
 const SOUND = corpusEntries().filter(
