@@ -4,6 +4,13 @@ import { defineConfig } from 'vitest/config';
 
 const MINUTE = 60_000;
 
+/** These need only Node, but start it hundreds of times, and `npm test` is to take under a minute. */
+const SLOW = ['test/cli/standalone', 'test/release/bundling', 'test/io/faults', 'test/link/fipsl*'].map(
+  (name) => `${name}.test.ts`,
+);
+/** They run in both modes, and for longer in the second. */
+const PROPERTIES = 'test/analysis/properties.test.ts';
+
 // `--mode system` selects the tests that need more than Node.
 export default defineConfig(({ mode }) => {
   const system = mode === 'system';
@@ -13,12 +20,9 @@ export default defineConfig(({ mode }) => {
       WORKER_FILE: JSON.stringify(fileURLToPath(new URL('dist/incorekit-worker.js', import.meta.url))),
     },
     test: {
-      // The property tests run in both, and go on for longer in the second.
-      include: system
-        ? ['test/system/**/*.test.ts', 'test/analysis/properties.test.ts']
-        : ['test/**/*.test.ts'],
+      include: system ? ['test/system/**/*.test.ts', ...SLOW, PROPERTIES] : ['test/**/*.test.ts'],
+      exclude: system ? [] : ['test/system/**', ...SLOW],
       env: system ? { INCOREKIT_RUNS: process.env.INCOREKIT_RUNS ?? '1500' } : {},
-      exclude: system ? [] : ['test/system/**'],
       globalSetup: 'test/support/global-setup.ts',
       // By default one core is left idle, and each file loads the source anew.
       maxWorkers: availableParallelism(),

@@ -64,7 +64,7 @@ function readBriefly(path: string): Buffer {
   const descriptor = openSync(path, 'r');
   try {
     let size = 0;
-    for (let count; (count = readSync(descriptor, scratch, size, scratch.length - size, size)) > 0;) {
+    for (let count; (count = readSync(descriptor, scratch, size, scratch.length - size, null)) > 0;) {
       size += count;
       if (size === scratch.length) scratch = Buffer.concat([scratch], 2 * size);
     }

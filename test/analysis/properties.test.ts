@@ -12,7 +12,7 @@ import { optionsFor } from '../support/reports.js';
 
 const SETTINGS = {
   seed: Number(process.env.INCOREKIT_SEED ?? 140),
-  numRuns: Number(process.env.INCOREKIT_RUNS ?? 300),
+  numRuns: Number(process.env.INCOREKIT_RUNS ?? 150),
 };
 
 const SOUND = corpusEntries().filter(
