@@ -82,3 +82,28 @@ test.each<[string, Compression, string]>([
 test('the CRC-32 for older versions of Node gives the check value of its standard', () => {
   expect(portableCrc32(Buffer.from('6789'), portableCrc32(Buffer.from('12345')))).toBe(0xcbf43926);
 });
+
+test.each([
+  ['sound', gzipSync(PLAIN)],
+  ['damaged', gzipSync(PLAIN).fill(0xff, 10, 20)],
+])('%s gzip streams do not keep their buffers until the event loop turns', (kind, packed) => {
+  const before = process.memoryUsage().arrayBuffers;
+  const outcomes = new Set<string>();
+  for (let count = 0; count < 2000; count++) {
+    try {
+      outcomes.add(unpack(inPieces(packed, 4096), 'gzip').equals(PLAIN) ? 'sound' : 'wrong');
+    } catch {
+      outcomes.add('damaged');
+    }
+  }
+  expect([...outcomes]).toEqual([kind]);
+  // Kept, they would take over 500 MB.
+  expect(process.memoryUsage().arrayBuffers - before).toBeLessThan(250e6);
+});
+
+test('a stream that is left half read does not disturb the next', () => {
+  const stream = decompress(inPieces(gzipSync(PLAIN), 64), 'gzip', new Allowance(DEFAULT_LIMITS));
+  expect(stream.peek(1)).toEqual(PLAIN.subarray(0, 1));
+  stream.close();
+  expect(unpack(inPieces(gzipSync('next'), 4096), 'gzip').toString()).toBe('next');
+});

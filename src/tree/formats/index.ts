@@ -1,6 +1,6 @@
 import { IncorekitError } from '../../io/errors.js';
 import type { Reader } from '../../io/reader.js';
-import { decompress, peekInflated } from '../compression/index.js';
+import { decompress } from '../compression/index.js';
 import type { Allowance } from '../limits.js';
 import type { BytePath } from '../names.js';
 import { isCompression, sniff, type ArchiveKind, type CompressionKind, type Kind } from '../sniff.js';
@@ -126,12 +126,8 @@ export function compressesPlainData(
   allowance: Allowance,
 ): boolean {
   const stream = decompress(new FileStream(reader), kind, allowance);
-  const peek = (length: number): Buffer => {
-    const head = kind === 'gzip' ? peekInflated(reader, kind, length) : undefined;
-    return head?.subarray(0, length) ?? stream.peek(length);
-  };
   try {
-    return sniff(peek, name.replace(COMPRESSED_SUFFIX, '')) === 'other';
+    return sniffStream(stream, name.replace(COMPRESSED_SUFFIX, '')) === 'other';
   } finally {
     stream.close();
   }

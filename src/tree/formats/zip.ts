@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { IncorekitError } from '../../io/errors.js';
 import type { Fields, Reader } from '../../io/reader.js';
 import { crc32 } from '../compression/crc32.js';
-import { decompress, peekInflated, type Compression } from '../compression/index.js';
+import { decompress, type Compression } from '../compression/index.js';
 import type { Allowance } from '../limits.js';
 import { toBytePath, type BytePath } from '../names.js';
 import { cutShort, damaged, FileStream, NO_BYTES, type Chunks } from '../stream.js';
@@ -129,9 +129,6 @@ function compressedContent(
 ): Content {
   let head = NO_BYTES;
   const readHead = (length: number): Buffer => {
-    const inflated = compression === 'deflate' ? peekInflated(data, compression, length) : undefined;
-    allowance.charge(inflated?.length ?? 0);
-    if (inflated) return inflated;
     const stream = decompress(new FileStream(data), compression, allowance);
     try {
       return Buffer.from(stream.peek(length));
