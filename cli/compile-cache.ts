@@ -24,8 +24,11 @@ const GROUP_OR_OTHERS_WRITE = 0o022;
 /** Enough for the largest part, or for its bytecode. */
 const USUAL_SIZE = 512 * 1024;
 
-// The same as node:module, which loads the ES module loader and so takes a millisecond.
-const { enableCompileCache } = module.constructor as { enableCompileCache?: (folder: string) => unknown };
+const FIRST_NODE_WITH_A_CACHE = 22;
+
+interface NodesOwnCache {
+  readonly enableCompileCache?: (folder: string) => unknown;
+}
 
 function attempt<T>(action: () => T): T | undefined {
   try {
@@ -142,6 +145,9 @@ function ownRequire(cacheFolder: string, load: NodeJS.Require): (file: string) =
 export function loadCached(file: string, job: string, load: NodeJS.Require): unknown {
   const folder = attempt(cacheFolder);
   if (folder === undefined) return load(file);
+  // Loading node:module takes a millisecond, which an older Node would spend for nothing.
+  const mayHaveOne = parseInt(process.versions.node, 10) >= FIRST_NODE_WITH_A_CACHE;
+  const { enableCompileCache }: NodesOwnCache = mayHaveOne ? (load('node:module') as NodesOwnCache) : {};
   if (!enableCompileCache) return ownRequire(folder, load)(file);
   enableCompileCache(join(folder, job));
   return load(file);
