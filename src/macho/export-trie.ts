@@ -93,10 +93,21 @@ export class ExportTrie {
     }
   }
 
-  /** All of them, or those whose names contain one of `fragments`. */
-  *exports(fragments?: readonly string[]): Generator<Export> {
+  private indexesAt(mayBeWanted: (offset: number) => boolean): number[] {
+    const stream = new ByteStream(this.bytes, WHAT);
+    return [...this.offsetsAt.keys()].filter((index) => {
+      stream.position = this.offsetsAt[index] ?? 0;
+      return mayBeWanted(stream.count());
+    });
+  }
+
+  /** Those whose names contain one of `fragments`. Without any, those whose rounded offset `mayBeWanted`. */
+  *exports(
+    fragments?: readonly string[],
+    mayBeWanted: (offset: number) => boolean = () => true,
+  ): Generator<Export> {
     const matching = fragments && new Set(fragments.flatMap((fragment) => [...this.indexesWith(fragment)]));
-    const indexes = matching ? [...matching].sort((a, b) => a - b) : this.offsetsAt.keys();
+    const indexes = matching ? [...matching].sort((a, b) => a - b) : this.indexesAt(mayBeWanted);
     for (const index of indexes) yield this.entry(index);
   }
 }

@@ -84,8 +84,10 @@ function trieSource(slice: Slice, trie: Reader): SymbolSource {
   const isArm = describeMachine(slice.commands).cpu === 'arm';
   const code = slice.sectionHeaders.slice(0, MAX_SECT).filter(({ executable }) => executable);
   const flattened = lazy(() => new ExportTrie(trie));
-  return function* ({ fragments }) {
-    for (const { name, offset } of flattened().exports(fragments)) {
+  return function* ({ fragments, sieve }) {
+    const base = Number(slice.base);
+    const mayBeWanted = sieve && ((offset: number): boolean => sieve(base + offset));
+    for (const { name, offset } of flattened().exports(fragments, mayBeWanted)) {
       const pointer = slice.base + offset;
       const isCode = code.some((section) => contains(section, pointer));
       const thumb = isArm && isCode && (pointer & 1n) === 1n;
