@@ -90,8 +90,10 @@ export class Fields {
 
 const BLOCK_SIZE = 16 * 1024;
 const MAX_CACHED_BLOCKS = 512;
+/** Blocks that are dropped soon are freed soon, and the next get their memory without page faults. */
+const BLOCKS_FOR_ONE_PASS = 8;
 
-function blockCache(source: ByteSource): ByteSource {
+function blockCache(source: ByteSource, maxBlocks: number): ByteSource {
   const blocks = new Map<number, Buffer>();
   return {
     size: source.size,
@@ -101,7 +103,7 @@ function blockCache(source: ByteSource): ByteSource {
       const start = offset - within;
       let block = blocks.get(start);
       if (!block) {
-        if (blocks.size === MAX_CACHED_BLOCKS) blocks.clear();
+        if (blocks.size === maxBlocks) blocks.clear();
         block = source.read(start, Math.min(BLOCK_SIZE, source.size - start));
         blocks.set(start, block);
       }
@@ -141,7 +143,12 @@ export class Reader {
 
   /** The same window, for many small reads that lie near each other. */
   cached(): Reader {
-    return new Reader(blockCache(this.source), this.layout, this.base, this.size);
+    return new Reader(blockCache(this.source, MAX_CACHED_BLOCKS), this.layout, this.base, this.size);
+  }
+
+  /** The same window, for many small reads that move on and do not come back. */
+  buffered(): Reader {
+    return new Reader(blockCache(this.source, BLOCKS_FOR_ONE_PASS), this.layout, this.base, this.size);
   }
 
   slice(offset: number, length: number, what: string): Reader {

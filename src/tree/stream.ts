@@ -8,7 +8,7 @@ export type Chunks = Generator<Buffer, void, undefined>;
 export const NO_BYTES: Buffer = Buffer.alloc(0);
 
 /** After a jump, the next one is likely to be near. */
-const FIRST_READ_SIZE = 4096;
+const FIRST_READ_SIZE = 1024;
 
 export function damaged(what: string, cause: string): IncorekitError {
   return malformed(`${what} is damaged: ${cause}`);

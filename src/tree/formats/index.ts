@@ -93,7 +93,7 @@ function* rpmMembers(file: ByteStream, allowance: Allowance): Members {
 
 /** A linker may take either of two members with one name. */
 function* arMembers(reader: Reader): Members {
-  for (const { name, data } of arEntries(reader.cached())) {
+  for (const { name, data } of arEntries(reader.buffered())) {
     yield { name, type: 'file', isAmbiguous: true, open: () => contentInPlace(data) };
   }
 }

@@ -184,7 +184,7 @@ function linkTarget(open: () => Content): BytePath | undefined {
 }
 
 export function* zipMembers(reader: Reader, allowance: Allowance): Members {
-  const zip = reader.cached();
+  const zip = reader.buffered();
   const directory = findZipDirectory(zip, Infinity);
   if (!directory) throw damaged(WHAT, 'it has no directory at its end, so it may be cut short');
   for (const entry of readEntries(zip, directory)) {
