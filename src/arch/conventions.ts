@@ -1,41 +1,47 @@
 import type { Cpu, Image } from '../image/image.js';
 import type { Machine } from './machine.js';
-import { plus, type Value } from './values.js';
+import { plus, series, type Value } from './values.js';
 
-/** Where a call's first three arguments are: in a register, or in a word above the return address. */
-export type Convention = readonly (number | { readonly stackWord: number })[];
+/** A register, or a word above the stack pointer at the first instruction of the function called. */
+type Place = number | { readonly word: number };
 
-const [EAX, ECX, EDX, RSI, RDI] = [0, 1, 2, 6, 7];
-const ON_STACK = [0, 1, 2].map((stackWord) => ({ stackWord }));
+/** Where a call's first arguments are, up to five. */
+export type Convention = readonly Place[];
 
+const [RAX, RCX, RDX, RSI, RDI] = [0, 1, 2, 6, 7];
+const words = (first: number, last: number): Convention => series(first, last).map((word) => ({ word }));
+
+const WINDOWS_X64: Convention = [RCX, RDX, 8, 9, { word: 5 }];
 const CONVENTIONS: Partial<Record<Cpu, readonly Convention[]>> = {
-  aarch64: [[0, 1, 2]],
-  arm: [[0, 1, 2]],
-  mips: [[4, 5, 6]],
-  ppc: [[3, 4, 5]],
-  riscv: [[10, 11, 12]],
-  s390: [[2, 3, 4]],
-  sparc: [[8, 9, 10]],
-  // A compiler that sees every caller of a function moves its arguments into registers.
-  x86: [ON_STACK, [ECX, EDX, { stackWord: 0 }], [EAX, EDX, ECX]],
-  x86_64: [[RDI, RSI, EDX]],
+  aarch64: [series(0, 4)],
+  arm: [[...series(0, 3), { word: 0 }]],
+  mips: [series(4, 7)],
+  ppc: [series(3, 7)],
+  riscv: [series(10, 14)],
+  s390: [series(2, 6)],
+  sparc: [series(8, 12)],
+  // A compiler that sees every caller of a function moves its first arguments into registers.
+  x86: [words(1, 5), [RCX, RDX, ...words(1, 3)], [RAX, RDX, RCX, ...words(1, 2)]],
+  x86_64: [[RDI, RSI, RDX, RCX, 8]],
 };
 
 const isWindows64 = ({ cpu, format }: Image): boolean => cpu === 'x86_64' && format === 'pe';
 
 /** The conventions that an image's code may use, the usual one first. */
 export function conventionsOf(image: Image): readonly Convention[] {
-  return isWindows64(image) ? [[ECX, EDX, 8]] : (CONVENTIONS[image.cpu] ?? []);
+  return isWindows64(image) ? [WINDOWS_X64] : (CONVENTIONS[image.cpu] ?? []);
+}
+
+export function stackWordAddress(machine: Machine, word: number): Value {
+  return plus(machine.get(machine.isa.stackPointer), word * machine.wordSize);
 }
 
 /** The arguments, for a machine that is at the first instruction of the function called. */
 export function argumentsOf(machine: Machine, convention: Convention): Value[] {
-  const { wordSize } = machine;
-  const top = machine.get(machine.isa.stackPointer);
   return convention.map((place) =>
     typeof place === 'number'
       ? machine.get(place)
-      : machine.load(plus(top, (place.stackWord + 1) * wordSize), wordSize),
+      : machine.load(stackWordAddress(machine, place.word), machine.wordSize),
   );
 }
 

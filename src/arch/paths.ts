@@ -164,5 +164,6 @@ export function followPaths(
   machine: Machine,
   milestone: Milestone = () => '',
 ): Iterable<readonly PathEvent[]> {
-  return new Exploration(conventionsOf(machine.space.image), milestone).paths(machine);
+  const conventions = conventionsOf(machine.space.image).map((places) => places.slice(0, 3));
+  return new Exploration(conventions, milestone).paths(machine);
 }

@@ -1,7 +1,6 @@
 import { describeAddress, symbolsAt } from '../audit/locate.js';
 import type { AddressRange, ImageSymbol } from '../image/image.js';
 import { hex } from '../io/errors.js';
-import { isExact } from './known.js';
 import type { Placement } from './placement.js';
 import type { Reference } from './references.js';
 import { STUB_NAME, type Binding, type Route } from './stubs.js';
@@ -17,12 +16,6 @@ export class Destinations {
 
   private withoutThumbBit(address: bigint): bigint {
     return this.placement.subject.image.cpu === 'arm' ? address & ~1n : address;
-  }
-
-  /** The symbol's own address, where the reference gives it whole. A branch's is where control goes. */
-  startOf({ value, addend, isBranch, target }: Reference): bigint | undefined {
-    if ('kind' in value || !isExact(value)) return undefined;
-    return this.placement.addresses.wrap(isBranch && target ? value.from : value.from - addend);
   }
 
   /** Looks up, in one pass, the file's names for all that these routes pass. */
