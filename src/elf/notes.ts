@@ -4,23 +4,36 @@ import type { Reader } from '../io/reader.js';
 import { PT_NOTE, SHT_NOTE, type Headers, type SectionHeader } from './headers.js';
 
 const NT_GNU_BUILD_ID = 3;
+const ELF_NOTE_GOBUILDID_TAG = 4;
+/** What the go command writes. Other build systems give every program one word, such as `redacted`. */
+const GO_HASHES = /^[\w-]{20}(\/[\w-]{20})+$/;
 const NOTE_HEADER_SIZE = 12;
-/** Real ones have 8 to 32 bytes. */
+/** Real ones have 8 to 83 bytes. */
 const MAX_BUILD_ID_SIZE = 1024;
 
 type NoteTable = Pick<SectionHeader, 'offset' | 'size' | 'alignment'>;
 
-export function findBuildId(notes: Reader, alignment: number): string | undefined {
+/** `owner` fits in four bytes, with its NUL. */
+function findIdNote(notes: Reader, alignment: number, owner: string, type: number): Buffer | undefined {
   for (let at = 0; notes.contains(at, NOTE_HEADER_SIZE + 4);) {
     const note = notes.fields(at, NOTE_HEADER_SIZE + 4, 'a note');
     const [nameSize, size] = [note.u32(0), note.u32(4)];
     const content = alignUp(at + NOTE_HEADER_SIZE + nameSize, alignment);
-    if (note.u32(8) === NT_GNU_BUILD_ID && nameSize === 4 && note.string(NOTE_HEADER_SIZE, 4) === 'GNU') {
-      return notes.bytes(content, Math.min(size, MAX_BUILD_ID_SIZE), 'the build ID').toString('hex');
+    if (note.u32(8) === type && nameSize === 4 && note.string(NOTE_HEADER_SIZE, 4) === owner) {
+      return notes.bytes(content, Math.min(size, MAX_BUILD_ID_SIZE), 'the build ID');
     }
     at = alignUp(content + size, alignment);
   }
   return undefined;
+}
+
+export function findBuildId(notes: Reader, alignment: number): string | undefined {
+  return findIdNote(notes, alignment, 'GNU', NT_GNU_BUILD_ID)?.toString('hex');
+}
+
+export function findGoBuildId(notes: Reader, alignment: number): string | undefined {
+  const id = findIdNote(notes, alignment, 'Go', ELF_NOTE_GOBUILDID_TAG)?.toString('latin1');
+  return id !== undefined && GO_HASHES.test(id) ? id : undefined;
 }
 
 function findIn(reader: Reader, places: readonly NoteTable[]): string | undefined {

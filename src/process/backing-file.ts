@@ -1,7 +1,8 @@
 import { PT_NOTE } from '../elf/headers.js';
 import { readElf } from '../elf/index.js';
-import { findBuildId } from '../elf/notes.js';
+import { findBuildId, findGoBuildId } from '../elf/notes.js';
 import type { Image } from '../image/image.js';
+import { readMemory } from '../image/memory.js';
 import { IncorekitError } from '../io/errors.js';
 import { Reader } from '../io/reader.js';
 import { memorySource, type ByteSource } from '../io/source.js';
@@ -25,13 +26,30 @@ export function parseElf(source: ByteSource): Image {
   return image;
 }
 
-function buildIdInMemory(snapshot: Snapshot, { programs, bias, layout }: LoadedImage): string | undefined {
+/** Takes a link-time address. */
+type ReadBytes = (address: bigint, size: number) => Buffer | undefined;
+
+function idInNotes(
+  { programs, layout }: LoadedImage,
+  read: ReadBytes,
+  find: typeof findBuildId,
+): string | undefined {
   for (const { type, address, fileSize, alignment } of programs) {
-    const notes = type === PT_NOTE && heldBytes(snapshot, bias + address, Math.min(fileSize, MAX_NOTES_SIZE));
-    const id = notes && findBuildId(new Reader(memorySource(notes), layout), alignment === 8 ? 8 : 4);
+    const notes = type === PT_NOTE && read(address, Math.min(fileSize, MAX_NOTES_SIZE));
+    const id = notes && find(new Reader(memorySource(notes), layout), alignment === 8 ? 8 : 4);
     if (id) return id;
   }
   return undefined;
+}
+
+/** The ID in memory, then the file's. Go's linker gives only its own kind a program header. */
+function buildIds(snapshot: Snapshot, loaded: LoadedImage, image: Image): (string | undefined)[] {
+  const inMemory: ReadBytes = (address, size) => heldBytes(snapshot, loaded.bias + address, size);
+  const inFile: ReadBytes = (address, size) => readMemory(image, address, size);
+  const usual = idInNotes(loaded, inMemory, findBuildId);
+  if (usual !== undefined) return [usual, image.buildId()];
+  const go = idInNotes(loaded, inMemory, findGoBuildId);
+  return go === undefined ? [] : [go, idInNotes(loaded, inFile, findGoBuildId)];
 }
 
 function hasSameSegments({ segments }: Image, { loads }: LoadedImage): boolean {
@@ -50,7 +68,7 @@ function whyNot(
   { image, isMapped }: BackingFile,
 ): string | undefined {
   if (image.debugOnly) return 'is a debug file, which has no code';
-  const [wanted, found] = [buildIdInMemory(snapshot, loaded), image.buildId()];
+  const [wanted, found] = buildIds(snapshot, loaded, image);
   if (wanted === undefined && !isMapped)
     return 'cannot be shown to be the file that was loaded, for want of a build ID in memory';
   if (wanted !== undefined && found !== wanted)

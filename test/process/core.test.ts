@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { digest, embed, inspect, verify } from '../../src/index.js';
 import { corpusBytes, corpusPath, tempFolder } from '../support/files.js';
@@ -186,4 +188,44 @@ test('what needs a file refuses a dump', () => {
 
 test.each([0, -1, 1.5, 2 ** 31])('%d is no process ID', (pid) => {
   expect(() => verify({ pid })).toThrow('a process ID is a whole number');
+});
+
+describe("Go's build ID", () => {
+  const hashes = (letter: string) => Array(4).fill(letter.repeat(20)).join('/');
+
+  /** As Go's linker has it: its own note, at the end of the first page, is the only one with a program header. */
+  function withGoId(file: Buffer, id: string): Buffer {
+    const [load, note, at] = [64, 64 + 4 * 56, 0xf00];
+    for (const field of [32, 40]) {
+      file.writeUInt32LE(0x1000, load + field);
+      file.writeUInt32LE(16 + id.length, note + field);
+    }
+    file.writeUInt32LE(at, note + 8);
+    file.writeUInt32LE(0x400000 + at, note + 16);
+    [4, id.length, 4].forEach((value, index) => file.writeUInt32LE(value, at + 4 * index));
+    file.write(`Go\0\0${id}`, at + 12, 'latin1');
+    return file;
+  }
+
+  function verifyWith(inDump: string, onDisk: string) {
+    const [process, root] = [loaded(X64), tempFolder()];
+    withGoId(process.regions[0]!.content as Buffer, inDump);
+    writeFileSync(join(root, X64), withGoId(Buffer.from(corpusBytes(X64)), onDisk));
+    return verify(coreOf(process), { root });
+  }
+
+  test('proves the file', () => {
+    expect(verifyWith(hashes('a'), hashes('a'))).toMatchObject({
+      status: 'valid',
+      modules: [{ memory: { file: { provenBy: 'build-id' } } }],
+    });
+  });
+
+  test.each([
+    [hashes('a'), hashes('b'), `has the build ID ${hashes('b')}`],
+    ['redacted', 'redacted', 'for want of a build ID'],
+  ])('%s does not prove a file with %s', (inDump, onDisk, cause) => {
+    const report = verifyWith(inDump, onDisk);
+    expect([report.status, JSON.stringify(report)]).toEqual(['undetermined', expect.stringContaining(cause)]);
+  });
 });

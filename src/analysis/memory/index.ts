@@ -39,11 +39,19 @@ function describeStray({ kind }: Snapshot, { mapping, isHeld }: Stray): Gap {
   return { name: mappingName(mapping), cause };
 }
 
-function describeGaps({ doubt }: Snapshot, gaps: readonly Gap[], lacksFiles: boolean): string | undefined {
+function describeGaps(
+  { doubt, kind }: Snapshot,
+  gaps: readonly Gap[],
+  lacksFiles: boolean,
+): string | undefined {
   const byCause = new Map<string, string[]>();
   for (const { name, cause } of gaps) if (!byCause.get(cause)?.push(name)) byCause.set(cause, [name]);
   const listed = [...byCause].map(([cause, names]) => `${names.join(', ')} (${cause})`).join('; ');
-  const remedy = lacksFiles ? '. Put the files that were loaded under a folder, and name it with --root' : '';
+  const otherwise =
+    kind === 'process' ? '' : ', or take a dump that needs no file, with coredump_filter 0x37';
+  const remedy = lacksFiles
+    ? `. Put the files that were loaded under a folder, and name it with --root${otherwise}`
+    : '';
   const unexamined = `${count(gaps.length, 'mapped file')} could not be examined: ${listed}${remedy}`;
   return (
     [...(doubt === undefined ? [] : [doubt]), ...(gaps.length > 0 ? [unexamined] : [])].join('. ') ||
