@@ -115,6 +115,17 @@ export class Sweep {
     return isThunk;
   }
 
+  /**
+   * gcc keeps half an address in any register that it knows the callee to spare (`-fipa-ra`), and reads no other
+   * after a call but those of the result. x86 forms an address in one step.
+   */
+  private returnFromCall(): void {
+    const { machine } = this;
+    const { link, result } = machine.isa;
+    if (link === 'stack') return machine.returnFromUnknownCall();
+    for (const register of [link, result, result + 1]) machine.registers[register] = undefined;
+  }
+
   private isNewAddress(value: Value, register: number): boolean {
     const { registers, isa } = this.machine;
     return value !== undefined && register !== isa.stackPointer && value !== registers[register];
@@ -143,7 +154,7 @@ export class Sweep {
     if (flow.kind === 'call' && flow.target !== machine.pc) {
       this.noteCall(flow.target);
       if (machine.space.addressOf(flow.target) === undefined) this.otherCalls.push(this.site);
-      if (!this.runThunk(flow.target)) machine.returnFromUnknownCall();
+      if (!this.runThunk(flow.target)) this.returnFromCall();
       this.mayBeEntry = true;
     }
     return flow.kind !== 'jump' && flow.kind !== 'trap';
