@@ -1,4 +1,5 @@
 import type { Cpu, Image } from '../image/image.js';
+import { segmentAt } from '../image/memory.js';
 import { readPointer } from '../image/pointers.js';
 import * as aarch64 from './decoders/aarch64.js'; // deferred
 import { AddressSpace } from './address-space.js';
@@ -67,7 +68,14 @@ export function globalPointerOf(image: Image): bigint | undefined {
   const register = isaOf(image)?.globalPointer;
   if (register === undefined) return undefined;
   const descriptors = image.sections.find(({ name }) => name === '.opd');
-  const address = descriptors?.start ?? image.entryPoint ?? image.loader.initializers().functions[0]?.address;
+  // mold gives a library the start of its code as an entry point, which is no descriptor.
+  const { entryPoint, usesFunctionDescriptors } = image;
+  const isBogus =
+    usesFunctionDescriptors && entryPoint !== undefined && segmentAt(image, entryPoint)?.executable;
+  const address =
+    descriptors?.start ??
+    (isBogus ? undefined : entryPoint) ??
+    image.loader.initializers().functions[0]?.address;
   if (address === undefined) return undefined;
   const entry = entryOf(image, { address });
   const machine = entry.tables === undefined ? machineAt(image, entry) : undefined;
