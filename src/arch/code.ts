@@ -1,5 +1,5 @@
 import type { AddressRange, Image } from '../image/image.js';
-import { segmentAt, storedPart } from '../image/memory.js';
+import { contains, segmentAt, storedPart } from '../image/memory.js';
 
 function intersection(a: AddressRange, b: AddressRange): AddressRange | undefined {
   const [start, end] = [a.start > b.start ? a.start : b.start, a.end < b.end ? a.end : b.end];
@@ -31,9 +31,15 @@ export function codeRanges(image: Image): AddressRange[] {
     });
 }
 
-/** All that is executable, with what the section headers call code first. */
+function afterNotes({ notesEnd }: Image, range: AddressRange): AddressRange {
+  return notesEnd !== undefined && contains(range, notesEnd) ? { start: notesEnd, end: range.end } : range;
+}
+
+/** All that is executable, with what the headers call code first. */
 export function likelyCodeFirst(image: Image, within?: AddressRange): AddressRange[] {
-  const named = codeRanges(image);
+  const named = codeRanges(image).map((range) =>
+    image.sections.length > 0 ? range : afterNotes(image, range),
+  );
   const likely: AddressRange[] = [];
   const others: AddressRange[] = [];
   for (const range of executableRanges(image, within)) {

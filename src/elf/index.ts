@@ -23,7 +23,7 @@ import { placeObjectSections, readSegments, relroOf } from './layout.js';
 import { elfLoaderView, loadedSymbols } from './loader.js';
 import { describeMachine, EM_PPC64 } from './machines.js';
 import { readModuleSignature } from './module-signature.js';
-import { readBuildId } from './notes.js';
+import { endOfLeadingNotes, readBuildId } from './notes.js';
 import { dynamicRelocations, sectionRelocations } from './relocations.js';
 import { readSections } from './sections.js';
 import { sectionSymbols, type ElfSymbols } from './symbols.js';
@@ -94,6 +94,7 @@ export function readElf(file: Reader, magic: Buffer): Image[] | undefined {
     sections: readSections(headers, debugOnly, damage, refutedSections),
     refutedSections,
     relro: relroOf(headers),
+    notesEnd: endOfLeadingNotes(headers),
     placement: { base: type === ET_REL ? 0n : base, moves: mobility(type, kind, base) },
     entryPoint: type === ET_REL || entry === 0n ? undefined : entry,
     usesFunctionDescriptors: usesFunctionDescriptors(headers),

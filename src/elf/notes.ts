@@ -10,6 +10,7 @@ const GO_HASHES = /^[\w-]{20}(\/[\w-]{20})+$/;
 const NOTE_HEADER_SIZE = 12;
 /** Real ones have 8 to 83 bytes. */
 const MAX_BUILD_ID_SIZE = 1024;
+const FIRST_PAGE_SIZE = 4096;
 
 type NoteTable = Pick<SectionHeader, 'offset' | 'size' | 'alignment'>;
 
@@ -55,4 +56,11 @@ export function readBuildId(headers: Headers, debugOnly: boolean, damage: Damage
   const tables = loaded.map((note) => ({ ...note, size: note.fileSize }));
   const listed = sections.filter(({ type }) => type === SHT_NOTE);
   return damage.tolerate(() => findIn(reader, tables)) ?? damage.tolerate(() => findIn(reader, listed));
+}
+
+export function endOfLeadingNotes({ programs }: Headers): bigint | undefined {
+  const last = programs.findLast(
+    ({ type, offset, fileSize }) => type === PT_NOTE && offset + fileSize <= FIRST_PAGE_SIZE,
+  );
+  return last && last.address + BigInt(last.fileSize);
 }

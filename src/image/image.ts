@@ -121,6 +121,8 @@ export interface Image {
   readonly refutedSections?: readonly Section[];
   /** Writable memory that the loader makes read-only once it has relocated it. */
   readonly relro?: AddressRange | undefined;
+  /** Where the notes end that follow an ELF file's headers. Code may come next, in the same segment. */
+  readonly notesEnd?: bigint | undefined;
   readonly placement: Placement;
   readonly entryPoint: bigint | undefined;
   /** A pointer to a function points at its entry point and TOC pointer (ppc64 ELFv1). */
