@@ -9,7 +9,7 @@ const SLOW = ['test/cli/standalone', 'test/release/bundling', 'test/io/faults', 
   (name) => `${name}.test.ts`,
 );
 /** They run in both modes, and for longer in the second. */
-const PROPERTIES = 'test/analysis/properties.test.ts';
+const PROPERTIES = ['test/analysis/properties.test.ts', 'test/analysis/unloaded-bytes.test.ts'];
 
 // `--mode system` selects the tests that need more than Node.
 export default defineConfig(({ mode }) => {
@@ -20,7 +20,7 @@ export default defineConfig(({ mode }) => {
       WORKER_FILE: JSON.stringify(fileURLToPath(new URL('dist/incorekit-worker.js', import.meta.url))),
     },
     test: {
-      include: system ? ['test/system/**/*.test.ts', ...SLOW, PROPERTIES] : ['test/**/*.test.ts'],
+      include: system ? ['test/system/**/*.test.ts', ...SLOW, ...PROPERTIES] : ['test/**/*.test.ts'],
       exclude: system ? [] : ['test/system/**', ...SLOW],
       env: system ? { INCOREKIT_RUNS: process.env.INCOREKIT_RUNS ?? '1500' } : {},
       globalSetup: 'test/support/global-setup.ts',
