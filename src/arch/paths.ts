@@ -11,6 +11,8 @@ import type { Value } from './values.js';
 /** Many times what an unoptimised self-test takes. */
 const MAX_STEPS = 40_000;
 const MAX_PATH_EVENTS = 2048;
+/** Each path repeats the events before its fork, so a loop that calls and branches makes millions in few steps. */
+const MAX_EVENTS = 50_000;
 /** A call stub, a thunk that reads the program counter, or a run that the compiler outlined. */
 const MAX_HELPER_LENGTH = 16;
 
@@ -73,6 +75,7 @@ function describeCall(
 
 class Exploration {
   private stepsLeft = MAX_STEPS;
+  private eventsLeft = MAX_EVENTS;
   private readonly seen = new Set<string>();
   private readonly waiting: Walker[] = [];
 
@@ -152,8 +155,9 @@ class Exploration {
       conditions: new Conditions(),
       history: '',
     });
-    for (let walker; this.stepsLeft > 0 && (walker = this.waiting.pop());) {
+    for (let walker; this.stepsLeft > 0 && this.eventsLeft > 0 && (walker = this.waiting.pop());) {
       this.walk(walker);
+      this.eventsLeft -= walker.events.length;
       yield walker.events;
     }
   }

@@ -47,3 +47,15 @@ test('a register survives a call to a leaf function only if no path there writes
     '1 undefined',
   ]);
 });
+
+test('a loop that calls and branches, and whose paths never meet, gives a bounded number of events', () => {
+  const bytes = corpusBytes('elf-x64-aware');
+  const image = imageOf(bytes);
+  const { start } = image.sections.find(({ name }) => name === '.text')!;
+  // call rbx; je to the trap; jmp to the call; ud2
+  bytes.write('ffd37402ebfa0f0b', fileOffsetOf(image, start)!, 'hex');
+  let events = 0;
+  for (const path of followPaths(machineAt(image, { address: start })!, () => 'call')) events += path.length;
+  expect(events).toBeGreaterThan(10_000);
+  expect(events).toBeLessThan(60_000);
+});
