@@ -33,6 +33,8 @@ export interface Archive {
   readonly reader: Reader;
   /** A zip's members may share bytes, so even stored ones can add up to far more than the file. */
   readonly mayOverlap?: boolean;
+  /** The listings of all of an image's layers are held at once, so none keeps entries in memory. */
+  readonly isLayer?: boolean;
   members(): Members;
 }
 
@@ -80,6 +82,13 @@ function noteContent(
   }
 }
 
+function spoolBatch(contents: Contents, spool: Unpacking['spool']): void {
+  const text = Buffer.from(JSON.stringify(contents.batch), 'latin1');
+  spool.append(text);
+  contents.spooledBatches.push({ start: spool.size - text.length, size: text.length });
+  contents.batch = [];
+}
+
 /** One pass over an archive. Memory does not grow with the members that are of no interest. */
 export function readContents(archive: Archive, unpacking: Unpacking): Contents {
   const { allowance, spool } = unpacking;
@@ -96,12 +105,9 @@ export function readContents(archive: Archive, unpacking: Unpacking): Contents {
       if (target !== undefined) contents.linkTargets.add(baseName(target));
       if (type === 'file' || type === 'hard-link') contents.fileCount++;
       if (member.type === 'file') noteContent(listed, member.open, archive, unpacking);
-      if (contents.batch.push(listed) < BATCH_SIZE) continue;
-      const text = Buffer.from(JSON.stringify(contents.batch), 'latin1');
-      spool.append(text);
-      contents.spooledBatches.push({ start: spool.size - text.length, size: text.length });
-      contents.batch = [];
+      if (contents.batch.push(listed) === BATCH_SIZE) spoolBatch(contents, spool);
     }
+    if (archive.isLayer) spoolBatch(contents, spool);
   } catch (error) {
     if (!(error instanceof IncorekitError)) throw error;
     contents.failure = { code: error.code, message: error.message };

@@ -16,7 +16,7 @@ import type { Tree } from './tree.js';
 import { describeUnopened } from './unopened.js';
 
 export function layerArchive(reader: Reader, allowance: Allowance): Archive {
-  return { reader, members: () => layerMembers(reader, sniffReader(reader, ''), allowance) };
+  return { reader, isLayer: true, members: () => layerMembers(reader, sniffReader(reader, ''), allowance) };
 }
 
 export function unpackingFor(allowance: Allowance, interest: Interest): Unpacking {
