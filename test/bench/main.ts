@@ -7,7 +7,7 @@ import { archiveGrowth, images } from './images.js';
 import { hashing, largeFiles } from './large-inputs.js';
 import { msincore, shippedFiles, startUp } from './start-up.js';
 
-/** `npm run bench [-- GROUP...]` prints the table of docs/performance.md, a row as soon as it is measured. */
+/** `npm run bench [-- GROUP...]` prints the figures of docs/performance.md, a row as soon as it is measured. */
 const GROUPS = new Map([
   ['start-up', startUp],
   ['msincore', msincore],
