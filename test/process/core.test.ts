@@ -229,3 +229,18 @@ describe("Go's build ID", () => {
     expect([report.status, JSON.stringify(report)]).toEqual(['undetermined', expect.stringContaining(cause)]);
   });
 });
+
+test.each([
+  ['crypto/internal/fips140/check.Verified', 'run'],
+  ['crypto/internal/fips140/v1.0.0-c2097c7c/check.Verified', 'run'],
+  ['example.com/check.Verified', 'unknown'],
+])("a set variable named %s shows that Go's check has: %s", (name, startUp) => {
+  const [program, root] = ['go-x64.embedded', tempFolder()];
+  const file = Buffer.from(corpusBytes(program));
+  // The last symbol, which is the record's and so is not zero, takes the name.
+  const names = file.indexOf('\0app.c\0');
+  file.write(`${name}\0`, names + 1);
+  file.writeUInt32LE(1, names - 24);
+  writeFileSync(join(root, program), file);
+  expect(verify(coreOf(loaded(program)), { root }).modules[0]!.memory!.startUp).toBe(startUp);
+});

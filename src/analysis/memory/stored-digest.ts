@@ -14,8 +14,11 @@ export interface StoredDigest {
   readonly changed: readonly AddressRange[];
 }
 
-/** Go's check sets it once the digest has been found right. Outside FIPS mode the check is skipped. */
-const GO_VERIFIED = 'crypto/internal/fips140/check.Verified';
+/**
+ * Go's check sets it once the digest has been found right. Outside FIPS mode the check is skipped. A frozen module,
+ * as in GOFIPS140=v1.0.0, has its version in the path.
+ */
+const GO_VERIFIED = /^crypto\/internal\/fips140\/(v[^/]+\/)?check\.Verified$/;
 
 function loadedSlot({ resident }: LoadedBytes, { slot, fileSlot }: Module): Slot | undefined {
   const address = fileSlot && addressOfOffset(resident.image, fileSlot.offset);
@@ -42,7 +45,7 @@ function readSlot(bytes: LoadedBytes, module: Module): Omit<StoredDigest, 'start
 }
 
 function goStartUp({ resident }: LoadedBytes, { symbols }: FoundModule): StoredDigest['startUp'] {
-  const flag = symbols.find([GO_VERIFIED]).find(({ name }) => name === GO_VERIFIED);
+  const flag = symbols.find(['/check.Verified']).find(({ name }) => GO_VERIFIED.test(name));
   if (!flag) return 'unknown';
   const aside = new LoadedBytes(resident);
   const [value] = aside.read(spanAt(flag.address, 1));
